@@ -1,0 +1,50 @@
+"""What every distribution of one column offers."""
+
+from abc import abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._part import Part
+from corrlib._types import Floats, Seed
+
+
+class Marginal(Part):
+    """A distribution on the real line, with SciPy's method names."""
+
+    is_discrete: bool = False
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> Floats:
+        """P(X ≤ x)."""
+
+    @abstractmethod
+    def ppf(self, u: ArrayLike) -> Floats:
+        """The quantile function: the least x with cdf(x) ≥ u."""
+
+    @abstractmethod
+    def mean(self) -> float:
+        """E[X]."""
+
+    @abstractmethod
+    def var(self) -> float:
+        """The variance; inf where there is none."""
+
+    def sf(self, x: ArrayLike) -> Floats:
+        """P(X > x)."""
+        return 1.0 - self.cdf(x)
+
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest value."""
+        low, high = self.ppf([0.0, 1.0])
+        return float(low), float(high)
+
+    def sample(self, n: int, rng: Seed = None) -> Floats:
+        """``n`` independent draws."""
+        return self.ppf(np.random.default_rng(rng).random(n))
+
+    @property
+    def _dtype(self) -> Any:
+        """The dtype of a column that follows this distribution and has no trace behind it."""
+        return "float64"

@@ -1,0 +1,65 @@
+"""Choosing a marginal for each column of a trace, and a column for each marginal."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from corrlib._checks import one_of
+from corrlib._column import Column, as_columns
+from corrlib._table import Table
+from corrlib._types import Floats
+from corrlib.errors import CorrlibError
+from corrlib.marginals.base import Marginal
+from corrlib.marginals.empirical import InterpolatedEmpirical, StepEmpirical
+from corrlib.marginals.standard import as_marginal
+
+_METHODS = ("auto", "step", "interpolated", "standard")
+_MOST_STEPS = 65536
+
+
+def fit_marginals(table: Table, marginals: Any = "auto") -> tuple[Marginal, ...]:
+    """A marginal per column.
+
+    ``marginals`` is a method or a distribution, a list with one per column, or a dict of them by
+    column name. The methods are ``"step"``, ``"interpolated"``, ``"standard"`` (the best-fitting
+    standard distribution) and ``"auto"``: steps for integers and for columns that mostly repeat
+    their values, else interpolation. Categories always get steps.
+    """
+    if isinstance(marginals, Mapping):
+        chosen = {table.index(name): choice for name, choice in marginals.items()}
+        marginals = [chosen.get(i, "auto") for i in range(len(table.columns))]
+    elif not isinstance(marginals, list | tuple):
+        marginals = [marginals] * len(table.columns)
+    if len(marginals) != len(table.columns):
+        raise CorrlibError(f"{len(marginals)} marginals for {len(table.columns)} columns")
+    return tuple(map(_fit_one, table.columns, table.values, marginals))
+
+
+def _fit_one(column: Column, values: Floats, choice: Any) -> Marginal:
+    if not isinstance(choice, str):
+        return as_marginal(choice)
+    method = one_of("marginals", choice, _METHODS)
+    steps = StepEmpirical(values)
+    distinct = len(steps.values)
+    if method == "step" or column.is_categorical or distinct == 1:
+        return steps
+    if method == "standard":
+        from corrlib.marginals.fitting import best_standard
+
+        return best_standard(values, nonnegative=column.nonnegative)
+    repeats = column.is_integer or distinct <= len(values) / 2
+    if method == "auto" and repeats and distinct <= _MOST_STEPS:
+        return steps
+    return InterpolatedEmpirical.fit(values)
+
+
+def columns_for(
+    marginals: Sequence[Marginal], columns: Sequence[Column | str] | None
+) -> tuple[Column, ...]:
+    """The columns of a model built from ``marginals``; a bare name takes its type from them."""
+    named = as_columns(columns, len(marginals))
+    if columns is not None and all(isinstance(column, Column) for column in columns):
+        return named
+    return tuple(
+        Column(column.name, marginal._dtype, nonnegative=marginal.support()[0] >= 0)
+        for column, marginal in zip(named, marginals, strict=True)
+    )

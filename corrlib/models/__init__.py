@@ -1,0 +1,32 @@
+"""The model families, each under the contract of `corrlib.Model`."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from corrlib._checks import one_of
+
+if TYPE_CHECKING:
+    from corrlib.models.base import Model
+
+__all__: list[str] = []
+
+FAMILIES = {
+    "iid": ("baselines", "IID"),
+    "bootstrap": ("baselines", "Bootstrap"),
+    "copula": ("copula", "Copula"),
+    "ngar": ("ngar", "NGAR"),
+    "gamma-ar": ("lewis", "GammaAR"),
+    "tes": ("tes", "TES"),
+    "varta": ("varta", "VARTA"),
+    "vcapp": ("vcapp", "VCAPP"),
+    "markov": ("markov", "Markov"),
+    "map": ("arrivals", "MAP"),
+    "bmap": ("arrivals", "BMAP"),
+    "multiscale": ("multiscale", "Multiscale"),
+}
+
+
+def family(name: str) -> "type[Model]":
+    """The class that ``name`` stands for, imported now."""
+    module, cls = FAMILIES[one_of("model", name, FAMILIES)]
+    return getattr(import_module(f"{__name__}.{module}"), cls)

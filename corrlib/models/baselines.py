@@ -1,0 +1,100 @@
+"""The two baselines: no dependence at all, and the trace's own blocks."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._column import Column, as_columns
+from corrlib._table import as_table
+from corrlib._types import Seed, TraceLike
+from corrlib.errors import CorrlibError
+from corrlib.marginals.columns import columns_for, fit_marginals
+from corrlib.marginals.standard import as_marginal
+from corrlib.models.base import Block, Model
+
+
+class IID(Model, tag="iid"):
+    """X[t, d] ~ F_d, independent of every other row and column.
+
+    With empirical marginals the model embeds measured values.
+    """
+
+    def __init__(self, marginals: Any, *, columns: Sequence[Column | str] | None = None) -> None:
+        given = marginals if isinstance(marginals, list | tuple) else [marginals]
+        self.marginals = tuple(map(as_marginal, given))
+        self._columns = columns_for(self.marginals, columns)
+
+    @classmethod
+    def fit(cls, trace: TraceLike, *, marginals: Any = "auto", rng: Seed = None) -> Self:
+        """Fit each column's distribution: "auto", "step", "interpolated" or "standard"."""
+        table = as_table(trace)
+        return cls(fit_marginals(table, marginals), columns=table.columns)
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        for size in sizes:
+            yield [marginal.sample(size, rng) for marginal in self.marginals]
+
+    def _facts(self) -> dict[str, Any]:
+        return {"marginals": "\n".join(map(repr, self.marginals))}
+
+    def _state(self) -> dict[str, Any]:
+        return {"marginals": self.marginals, "columns": self._columns}
+
+
+class Bootstrap(Model, tag="bootstrap"):
+    """The circular block bootstrap: stretches of ``block`` rows from uniformly drawn starts.
+
+    A stretch wraps round within its own sequence (``bounds`` holds their first rows, and the row
+    count), so every row is equally likely. The model embeds the whole trace and replays it.
+    """
+
+    def __init__(
+        self,
+        rows: ArrayLike,
+        *,
+        block: int,
+        bounds: ArrayLike | None = None,
+        columns: Sequence[Column | str] | None = None,
+    ) -> None:
+        table = as_table(np.asarray(rows, dtype=np.float64))
+        self._trace = table.values
+        self.block = whole_number("block", block, 1, len(table))
+        self._bounds = table.bounds if bounds is None else np.asarray(bounds, dtype=np.int64)
+        rising = (np.diff(self._bounds) > 0).all()
+        if not rising or (self._bounds[0], self._bounds[-1]) != (0, len(table)):
+            raise CorrlibError(f"bounds must rise from 0 to the number of rows, {len(table)}")
+        self._columns = as_columns(columns, len(table.columns))
+
+    @classmethod
+    def fit(cls, trace: TraceLike, *, block: int | None = None, rng: Seed = None) -> Self:
+        """Keep the trace. The default ``block`` is √n rows, at most the mean sequence length."""
+        table = as_table(trace)
+        if block is None:
+            block = max(1, min(round(len(table) ** 0.5), len(table) // len(table.sequences)))
+        return cls(table.values.T, block=block, bounds=table.bounds, columns=table.columns)
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        skip = int(rng.integers(self.block))  # a uniform phase makes the path stationary
+        for size in sizes:
+            starts = rng.integers(self._bounds[-1], size=(size // self.block + 1, 1))
+            sequence = np.searchsorted(self._bounds, starts, side="right") - 1
+            first, end = self._bounds[sequence], self._bounds[sequence + 1]
+            rows = starts + np.arange(self.block)
+            wraps = np.flatnonzero(rows[:, -1:] >= end)
+            rows[wraps] = first[wraps] + (rows[wraps] - first[wraps]) % (end - first)[wraps]
+            yield self._trace.take(rows.ravel()[skip:], axis=1)
+            skip = 0
+
+    def _facts(self) -> dict[str, Any]:
+        return {"block": self.block, "rows": self._trace.shape[1]}
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "rows": self._trace.T,
+            "block": self.block,
+            "bounds": self._bounds,
+            "columns": self._columns,
+        }

@@ -1,0 +1,34 @@
+"""The record that automatic selection leaves on the model it chose."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from corrlib._part import Part
+
+
+class Selection(Part, tag="selection"):
+    """Why a model was chosen.
+
+    ``reason`` is one sentence. ``notes`` are the cautions: independence is good enough, the trace
+    looks non-stationary, no model is good. ``ranking`` has a row per candidate, the winner first.
+    """
+
+    def __init__(
+        self, reason: str, notes: Sequence[str], candidates: Sequence[Mapping[str, Any]]
+    ) -> None:
+        self.reason = reason
+        self.notes = tuple(notes)
+        self._candidates = tuple(dict(candidate) for candidate in candidates)
+
+    @property
+    def ranking(self) -> pd.DataFrame:
+        """The candidates' measures, indexed by model name."""
+        return pd.DataFrame(list(self._candidates)).set_index("model")
+
+    def __repr__(self) -> str:
+        return "\n".join([self.reason, *self.notes])
+
+    def _state(self) -> dict[str, Any]:
+        return {"reason": self.reason, "notes": self.notes, "candidates": self._candidates}

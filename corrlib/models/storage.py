@@ -1,0 +1,110 @@
+"""Model files: JSON with a format version."""
+
+import json
+import math
+import os
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from corrlib import __version__
+from corrlib._files import atomic_write
+from corrlib._part import PARTS, Part
+from corrlib.errors import CorrlibError
+from corrlib.models import FAMILIES, family
+
+if TYPE_CHECKING:
+    from corrlib.models.base import Model
+
+FORMAT_VERSION = 1
+
+
+def save(model: "Model", path: str | os.PathLike[str]) -> None:
+    """Write ``model`` to ``path``, whole or not at all."""
+    document = {
+        "format_version": FORMAT_VERSION,
+        "written_by": f"corrlib {__version__}",
+        "model": model.name,
+        "selection": _encode(model.selection),
+        "parameters": _encode(model._state()),
+    }
+    with atomic_write(path) as handle:
+        handle.write(json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n")
+
+
+def load(path: str | os.PathLike[str]) -> "Model":
+    """Open a model that `Model.save` wrote. The file holds data only; nothing in it is run."""
+    try:
+        document = json.loads(Path(path).read_bytes())
+    except OSError as error:
+        raise CorrlibError(f"cannot read the model {path}: {error.strerror}") from error
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, f"it is not valid JSON ({error})") from error
+    version = document.get("format_version") if isinstance(document, dict) else None
+    if type(version) is not int or version < 1:
+        raise _damaged(path, "it has no valid format_version")
+    if version > FORMAT_VERSION:
+        raise CorrlibError(
+            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this "
+            "corrlib reads; upgrade corrlib"
+        )
+    try:
+        model: Any = _part(document["model"])._from_state(_decode(document["parameters"]))
+        return model._chosen(_decode(document.get("selection")))
+    except KeyError as error:
+        raise _damaged(path, f"it lacks the entry {error}") from error
+    except (ValueError, TypeError, IndexError, AttributeError, ArithmeticError) as error:
+        raise _damaged(path, str(error)) from error
+
+
+def _damaged(path: str | os.PathLike[str], why: str) -> CorrlibError:
+    return CorrlibError(f"{path} is damaged or not a model file: {why}; fit and save it again")
+
+
+def _part(tag: str) -> type[Part]:
+    """The class for ``tag``, importing no more families than it takes to find it."""
+    if tag in FAMILIES:
+        return family(tag)
+    for module in ("marginals", "phasetype", *(f"models.{m}" for m, _ in FAMILIES.values())):
+        if tag in PARTS:
+            break
+        import_module(f"corrlib.{module}")
+    if tag not in PARTS:
+        raise CorrlibError(f"it names {tag!r}, which only a newer corrlib could know")
+    return PARTS[tag]
+
+
+def _encode(value: Any) -> Any:
+    if isinstance(value, Part):
+        return {"$part": value._tag, **_encode(value._state())}
+    if isinstance(value, np.ndarray):
+        flat = value.ravel().tolist()
+        values = flat if np.isfinite(value).all() else _encode(flat)
+        return {"$array": value.dtype.name, "shape": list(value.shape), "values": values}
+    if isinstance(value, dict):
+        return {key: _encode(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_encode(item) for item in value]
+    if isinstance(value, np.generic):
+        value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"$float": repr(value)}
+    return value
+
+
+def _decode(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_decode(item) if isinstance(item, dict | list) else item for item in value]
+    if not isinstance(value, dict):
+        return value
+    if "$float" in value:
+        return float(value["$float"])
+    if "$array" in value:
+        dtype = np.dtype(value["$array"])
+        if dtype.kind not in "iufb":
+            raise CorrlibError(f"it holds an array of {dtype}")
+        return np.array(_decode(value["values"]), dtype=dtype).reshape(value["shape"])
+    state = {key: _decode(item) for key, item in value.items() if key != "$part"}
+    return _part(value["$part"])._from_state(state) if "$part" in value else state
