@@ -1,0 +1,146 @@
+"""The data sets that the workbook uses, and where their files are looked for."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import platformdirs
+
+from corrlib._checks import one_of
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+@dataclass(frozen=True)
+class Download:
+    """An address, and the SHA-256 of the first ``checked_bytes`` (None: all) once decompressed."""
+
+    url: str
+    sha256: str
+    checked_bytes: int | None = None
+
+
+@dataclass(frozen=True)
+class DataSet:
+    """What a data set is, whom to credit, and the ``remedy`` that brings it when it is absent."""
+
+    name: str
+    title: str
+    credit: str
+    remedy: str
+    files: tuple[str, ...]
+    """The names that its file may have, the most complete first."""
+    records: int
+    """The rows of the complete file."""
+    download: Download | None = None
+    timed: bool = False
+    """Whether the file holds timestamps, so that its table has one row fewer."""
+    group: str | None = None
+
+
+_BELLCORE = "Leland, Taqqu, Willinger and Wilson, Bellcore; Internet Traffic Archive"
+_BC_FILES = ("BC-pAug89.TL.Z", "BC-pAug89.TL.gz", "BC-pAug89.TL")
+_BC_DOWNLOAD = Download(
+    "https://ita.ee.lbl.gov/traces/BC-pAug89.TL.Z",
+    "10f871a72b342deb61991cc84a8b2a2e46eda9bec60ce44ddd0f863ada20a20c",
+    checked_bytes=100_001 * 20,
+)
+_FOLDER = "the folder that CORRLIB_DATA names"
+_BUILT_IN = "reinstall corrlib, which carries it"
+
+CATALOGUE = {
+    entry.name: entry
+    for entry in (
+        DataSet(
+            "bc-paug89",
+            "Ethernet packets at Bellcore, August 1989: gaps and sizes",
+            _BELLCORE,
+            "corrlib data fetch bc-paug89",
+            (*_BC_FILES, "BC-pAug89-head.TL.gz"),
+            1_000_000,
+            _BC_DOWNLOAD,
+            timed=True,
+        ),
+        DataSet(
+            "bc-paug89-gaps",
+            "All 999,999 gaps of the same trace",
+            _BELLCORE,
+            "corrlib data fetch bc-paug89-gaps",
+            ("BC-pAug89-gaps.txt.gz", *_BC_FILES),
+            999_999,
+            _BC_DOWNLOAD,
+        ),
+        DataSet(
+            "azure-llm-conv",
+            "Inference requests at Azure: gaps and two token counts",
+            "Patel et al., Splitwise, ISCA 2024; CC BY 4.0",
+            f"save the 2023 conversation trace of Azure/AzurePublicDataset in {_FOLDER}",
+            ("azure-llm-conv.csv", "AzureLLMInferenceTrace_conv.csv"),
+            19_366,
+            timed=True,
+        ),
+        DataSet(
+            "nasa-ipsc",
+            "Jobs on NASA's iPSC/860, 1993: gaps, run times and processors",
+            "Bill Nitzberg; Parallel Workloads Archive",
+            f"save NASA-iPSC-1993-3.1-cln.swf.gz of the Parallel Workloads Archive in {_FOLDER}",
+            ("NASA-iPSC-1993-3.1-cln.swf.gz", "NASA-iPSC-1993-3.1-cln.swf"),
+            18_239,
+            timed=True,
+        ),
+        DataSet(
+            "ucc-5g-visits",
+            "Cell visits in 60 test drives: dwell, cell and volume",
+            "derived from Raca, Leahy, Sreenan and Quinlan, MMSys 2020; GPL-3.0",
+            f"derive ucc-5g-visits.csv as docs/data-sets.md describes, and save it in {_FOLDER}",
+            ("ucc-5g-visits.csv",),
+            2_267,
+            group="drive",
+        ),
+        DataSet(
+            "geyser",
+            "Old Faithful, August 1985: 299 waits and durations in minutes",
+            "Azzalini and Bowman 1990; R package MASS",
+            _BUILT_IN,
+            ("geyser.csv",),
+            299,
+        ),
+        DataSet(
+            "old-faithful",
+            "Old Faithful: 107 durations in minutes",
+            "Weisberg; Scott 1992; R package locfit",
+            _BUILT_IN,
+            ("old-faithful.csv",),
+            107,
+        ),
+    )
+}
+
+
+def names() -> list[str]:
+    """The names of the data sets."""
+    return list(CATALOGUE)
+
+
+def info(name: str) -> DataSet:
+    """The ``title``, ``credit`` and ``remedy`` of a data set."""
+    return CATALOGUE[one_of("the data set", name, CATALOGUE)]
+
+
+def cache_folder() -> Path:
+    """Where `fetch` saves."""
+    return platformdirs.user_cache_path("corrlib") / "data"
+
+
+def locate(name: str) -> Path | None:
+    """The file of the real data set, or None if it is absent.
+
+    Each of its file names, the most complete first, is looked for in the folder that
+    ``CORRLIB_DATA`` names, then in the project's ``data/``, then in the user's cache.
+    """
+    carried = _PACKAGE / "_data"
+    folders = [carried if carried.is_dir() else _PACKAGE.parent / "data", cache_folder()]
+    if chosen := os.environ.get("CORRLIB_DATA"):
+        folders.insert(0, Path(chosen).expanduser())
+    places = (folder / file for file in info(name).files for folder in folders)
+    return next((place for place in places if os.path.isfile(place)), None)

@@ -1,0 +1,54 @@
+"""A data set as a table."""
+
+import warnings
+from typing import Any
+
+import pandas as pd
+
+from corrlib._checks import whole_number
+from corrlib.datasets.catalogue import info, locate
+from corrlib.errors import CorrlibError, CorrlibWarning
+from corrlib.traces import read_trace
+
+
+def load(name: str, rows: int | None = None) -> Any:
+    """The real data set: a DataFrame, or a list of them if it has independent sequences.
+
+    ``rows`` keeps the first rows of the file. Where those hold timestamps the result has one
+    fewer: 100,001 packets give 100,000 gaps. Nothing is downloaded here; see `fetch`.
+    """
+    entry, path = info(name), locate(name)
+    if path is None:
+        raise CorrlibError(f"the data set {name} is not on this machine; to get it: {entry.remedy}")
+    columns = ["interarrival"] if name == "bc-paug89-gaps" else None
+    trace = read_trace(path, columns=columns, group=entry.group)
+    if rows is None:
+        return trace
+    wanted = table_rows(name, rows)
+    if entry.group:
+        return first_rows(trace, wanted)
+    if len(trace) < wanted and entry.download:
+        warnings.warn(
+            f"{path.name} holds only {len(trace):,} of the {wanted:,} rows asked for; "
+            f"to get the rest: {entry.remedy}",
+            CorrlibWarning,
+            stacklevel=2,
+        )
+    return trace.iloc[:wanted].copy()
+
+
+def table_rows(name: str, rows: int | None) -> int:
+    """The rows of the table that the first ``rows`` of the complete file give."""
+    entry = info(name)
+    count = entry.records if rows is None else whole_number("rows", rows, 1 + entry.timed)
+    return min(count, entry.records) - entry.timed
+
+
+def first_rows(sequences: list[pd.DataFrame], rows: int) -> list[pd.DataFrame]:
+    """The sequences, or the beginnings of them, that hold the first ``rows``."""
+    kept = []
+    for sequence in sequences:
+        if rows > 0:
+            kept.append(sequence.iloc[:rows].copy())
+        rows -= len(sequence)
+    return kept
