@@ -1,0 +1,35 @@
+"""Where the notebooks are, and which one a name means."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from corrlib.errors import CorrlibError
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+CHECKOUT = None if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent
+"""The repository, unless this is an installed wheel, which carries the notebooks inside."""
+
+FOLDER = (CHECKOUT or _PACKAGE) / "notebooks"
+
+
+def find(names: Sequence[str] = ()) -> list[Path]:
+    """The notebooks named by path, name, number or part of a name; all if none is named."""
+    known = sorted(FOLDER.glob("*.ipynb"))
+    if not names:
+        return known
+    return list(dict.fromkeys(path for name in names for path in _matches(name, known)))
+
+
+def _matches(name: str, known: list[Path]) -> list[Path]:
+    if name.endswith(".ipynb") and Path(name).is_file():
+        return [Path(name).resolve()]
+    stem = name.removesuffix(".ipynb")
+    if stem.isdecimal():
+        found = [path for path in known if path.stem.startswith(stem.zfill(2) + "_")]
+    else:
+        found = [path for path in known if path.stem == stem]
+        found = found or [path for path in known if stem and stem.lower() in path.stem]
+    if not found:
+        choices = ", ".join(path.stem for path in known)
+        raise CorrlibError(f"there is no notebook {name!r}; choose from {choices}")
+    return found
