@@ -1,0 +1,197 @@
+"""Plots of the dependence between columns, and between a row and the next ones."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
+
+from corrlib import diagnostics
+from corrlib._checks import whole_number
+from corrlib._types import Floats, TraceLike
+from corrlib.errors import CorrlibError
+from corrlib.plots._sources import (
+    Name,
+    Names,
+    Samples,
+    chosen,
+    finish,
+    set_axis,
+    sources,
+    thinned,
+)
+from corrlib.plots._style import panels, plain, styled, subplots
+
+_MOST_POINTS = 6000
+_MOST_NAMED = 25
+_MOST_WRITTEN = 6
+
+
+@styled
+def scatter(
+    trace: TraceLike,
+    samples: Samples = None,
+    *,
+    x: Name | None = None,
+    y: Name | None = None,
+    lag: int | None = None,
+    ranks: bool = False,
+    label: str = "trace",
+) -> Figure:
+    """``y[t + lag]`` against ``x[t]``, a panel each for the trace and the samples.
+
+    ``x`` is by default the first column and ``y`` is ``x``; ``lag`` is 1 for one column and 0 for
+    two. With ``ranks`` the axes are ranks from 0 to 1, ties in random order, which shows the
+    copula. Every panel has the trace's range, and at most 6,000 points.
+    """
+    shown = sources(trace, samples, label)
+    table = shown[0].table
+    i = 0 if x is None else table.index(x)
+    j = i if y is None else table.index(y)
+    lag = int(i == j) if lag is None else whole_number("lag", lag)
+    figure, axes = panels(len(shown), sharex=True, sharey=True)
+    rng = np.random.default_rng(0)
+    for ax, source in zip(axes, shown, strict=True):
+        later = thinned(np.flatnonzero(source.table.positions >= lag), _MOST_POINTS)
+        pair = [source.table.values[i, later - lag], source.table.values[j, later]]
+        for k, index in enumerate((i, j)):
+            if ranks:
+                order = np.lexsort((rng.random(len(later)), pair[k]))
+                pair[k] = (np.argsort(order) + 0.5) / len(later)
+            elif table.columns[index].is_categorical:
+                pair[k] = pair[k] + rng.uniform(-0.3, 0.3, len(later))
+        size, alpha = (2.5, 0.3) if len(later) > 1500 else (4.0, 0.6)
+        ax.plot(*pair, ".", color=source.color, ms=size + 1, mew=0, alpha=alpha, rasterized=True)
+        ax.set_title(source.label)
+        for which, index, shift in (("x", i, 0), ("y", j, lag)):
+            when = f"[t + {shift}]" if shift else "[t]" if lag else ""
+            if ranks:
+                name = f"rank of {plain(table.columns[index].name)}{when}"
+                ax.set(**{f"{which}label": name, f"{which}lim": (0, 1)})
+            else:
+                set_axis(ax, which, table.columns[index], table.values[index], when)
+        if not ax.get_subplotspec().is_first_col():
+            ax.set_ylabel("")
+        if source is shown[0]:
+            ax.autoscale_view()
+            ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+    return figure
+
+
+@styled
+def correlations(
+    trace: TraceLike,
+    samples: Samples = None,
+    *,
+    lags: int = 20,
+    columns: Names = None,
+    method: str = "pearson",
+    cross: bool = True,
+    label: str = "trace",
+) -> Figure:
+    """corr(X_i[t], X_j[t + h]) against h, in row i and column j of a grid.
+
+    By default the first four columns are shown; without ``cross``, the autocorrelations of twelve.
+    """
+    lags = whole_number("lags", lags, 1)
+    shown = sources(trace, samples, label)
+    table = shown[0].table
+    indices = chosen(table, columns, 4 if cross else 12)
+    names = [plain(table.columns[i].name, 18) for i in indices]
+    count = len(indices)
+    pairs = [(i, j) for i in range(count) for j in range(count) if cross or i == j]
+    if cross:
+        figure, grid = subplots(count, count, squeeze=False, sharex=True)
+        axes = list(grid.flat)
+    else:
+        figure, axes = panels(count)
+    for source in shown:
+        reach = min(lags, int(np.diff(source.table.bounds).max()) - 1)
+        found = diagnostics.correlations(source.table.select(indices), reach, method=method)
+        for ax, (i, j) in zip(axes, pairs, strict=True):
+            h = np.arange(i == j, reach + 1)
+            marker = "o" if lags <= 12 else ""
+            ax.plot(h, found[h, i, j], marker=marker, **source.look)
+    for ax, (i, j) in zip(axes, pairs, strict=True):
+        ax.axhline(0, color="#888888", linewidth=0.8, zorder=1)
+        low, high = ax.get_ylim()
+        ax.set_ylim(min(low, -0.05), max(high, 0.05))
+        ax.set_title(names[i] if i == j else f"{names[i]}, then {names[j]}")
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 5, 10]))
+        if ax.get_subplotspec().is_last_row():
+            ax.set_xlabel("lag")
+        if ax.get_subplotspec().is_first_col():
+            ax.set_ylabel("rank correlation" if method == "spearman" else "correlation")
+    return finish(figure, shown, len(table.columns) - count if columns is None else 0)
+
+
+@styled
+def correlation_matrices(
+    trace: TraceLike,
+    samples: Samples = None,
+    *,
+    lag: int = 0,
+    columns: Names = None,
+    method: str = "pearson",
+    label: str = "trace",
+) -> Figure:
+    """corr(X_i[t], X_j[t + lag]) as a coloured cell in row i and column j, on one scale."""
+    lag = whole_number("lag", lag)
+    shown = sources(trace, samples, label)
+    table = shown[0].table
+    indices = chosen(table, columns, len(table.columns))
+    found = [diagnostics.correlations(s.table.select(indices), lag, method=method) for s in shown]
+    return _heat_maps(
+        [(source.label, r[lag]) for source, r in zip(shown, found, strict=True)],
+        [table.columns[i].name for i in indices],
+        f"correlation at lag {lag}",
+        signed=True,
+    )
+
+
+@styled
+def matrices(
+    matrices: Mapping[Any, ArrayLike], *, names: Sequence[Any] | None = None, quantity: str = ""
+) -> Figure:
+    """Labelled matrices, of transition probabilities say, as heat maps on one scale.
+
+    ``names`` are those of the rows and columns, and ``quantity`` labels the colour bar.
+    """
+    if not isinstance(matrices, Mapping) or not matrices:
+        raise CorrlibError("matrices must map a label to each matrix, as in {'trace': P}")
+    given = [(plain(key), np.asarray(m, dtype=np.float64)) for key, m in matrices.items()]
+    for key, (_, matrix) in zip(matrices, given, strict=True):
+        if matrix.ndim != 2 or not matrix.size:
+            raise CorrlibError(f"{key!r} has the shape {matrix.shape}; give a matrix")
+        if names is not None and matrix.shape != (len(names), len(names)):
+            raise CorrlibError(f"{key!r} has the shape {matrix.shape}; give a name for each row")
+    return _heat_maps(given, names, quantity, signed=any((m < 0).any() for _, m in given))
+
+
+def _heat_maps(
+    given: Sequence[tuple[str, Floats]], names: Sequence[Any] | None, quantity: str, signed: bool
+) -> Figure:
+    figure, axes = panels(len(given))
+    top = max(np.abs(m[np.isfinite(m)]).max(initial=0) for _, m in given) or 1.0
+    colours = {"cmap": "RdBu", "vmin": -top} if signed else {"cmap": "Blues", "vmin": 0}
+    for ax, (title, matrix) in zip(axes, given, strict=True):
+        image = ax.imshow(matrix, vmax=top, interpolation="nearest", **colours)
+        ax.set_title(title)
+        ax.grid(False)
+        ax.spines[:].set_visible(False)
+        if names is not None and len(names) <= _MOST_NAMED:
+            ticks = [plain(name, 14) for name in names]
+            size = 8.5 if len(names) <= 12 else 6
+            ax.set_xticks(range(len(names)), ticks, rotation=45, ha="right", fontsize=size)
+            ax.set_yticks(range(len(names)), ticks, fontsize=size)
+        else:
+            ax.locator_params(integer=True, nbins=6)
+        if max(matrix.shape) <= _MOST_WRITTEN:
+            for (i, j), value in np.ndenumerate(matrix):
+                ink = "white" if abs(value) > 0.6 * top else "black"
+                text = f"{value:z.2f}" if 0.1 <= top < 10 else f"{value:.2g}"
+                ax.text(j, i, text, ha="center", va="center", color=ink, fontsize=7.5)
+    figure.colorbar(image, ax=axes, shrink=0.8, label=plain(quantity))
+    return figure

@@ -1,0 +1,120 @@
+"""What all plots share: the checked trace and samples, their looks, and the axis for a column."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullFormatter
+
+from corrlib._column import Column
+from corrlib._table import Table, as_table
+from corrlib._types import Floats, TraceLike
+from corrlib.errors import CorrlibError
+from corrlib.plots._style import COLORS, TRACE_COLOR, plain
+
+Samples: TypeAlias = Mapping[Any, TraceLike] | None
+Name: TypeAlias = str | int
+Names: TypeAlias = Sequence[Name] | Name | None
+
+MOST_CATEGORIES = 12
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1.5, 1, 1.5)))
+
+
+@dataclass(frozen=True)
+class Source:
+    """The trace or one sample, with its label made plain and the look of its line."""
+
+    label: str
+    table: Table
+    look: dict[str, Any]
+
+    @property
+    def color(self) -> str:
+        return self.look["color"]
+
+
+def sources(trace: TraceLike, samples: Samples, label: str) -> list[Source]:
+    """The trace, then each sample in the trace's columns and category codes."""
+    if samples is not None and not isinstance(samples, Mapping):
+        raise CorrlibError("samples must map a label to each sample, as in {'model': rows}")
+    table = as_table(trace)
+    found = [Source(plain(label), table, {"color": TRACE_COLOR, "linewidth": 2.2})]
+    for number, (name, sample) in enumerate((samples or {}).items()):
+        try:
+            rows = as_table(sample, like=table.columns)
+        except CorrlibError as error:
+            raise CorrlibError(f"sample {name!r}: {error}") from None
+        found.append(Source(plain(name), rows, look(number)))
+    return found
+
+
+def look(number: int) -> dict[str, Any]:
+    """Colour and dashes of a sample's line; the dashes tell lines apart in grey print."""
+    dashes = _DASHES[number % len(_DASHES)]
+    return {"color": COLORS[number % len(COLORS)], "linestyle": dashes, "linewidth": 1.6}
+
+
+def chosen(table: Table, names: Names, most: int) -> list[int]:
+    """The places of the named columns; by default the first ``most``."""
+    if names is None:
+        return list(range(min(most, len(table.columns))))
+    indices = [table.index(n) for n in ([names] if isinstance(names, str | int) else names)]
+    if not indices:
+        raise CorrlibError("name at least one column")
+    return indices
+
+
+def finish(figure: Figure, shown: Sequence[Source], omitted: int = 0) -> Figure:
+    """Add one legend above the panels, and say how many columns the default left out."""
+    if len(shown) > 1:
+        handles = [Line2D([], [], **source.look) for source in shown]
+        longest = max(len(source.label) for source in shown)
+        across = max(1, int(figure.get_figwidth() / (0.65 + 0.07 * longest)))
+        blanks = [" "] * len(shown)  # some matplotlibs drop a label that starts with "_"
+        legend = figure.legend(handles, blanks, loc="outside upper center", ncols=across)
+        for text, source in zip(legend.get_texts(), shown, strict=True):
+            text.set_text(source.label)
+    if omitted:
+        figure.supxlabel(f"{omitted:,} more columns are not shown", fontsize=8.5)
+    return figure
+
+
+def thinned(values: np.ndarray, most: int) -> np.ndarray:
+    """At most ``most`` values, the same each time; an even stride would lock on to a period."""
+    if len(values) <= most:
+        return values
+    return values[np.sort(np.random.default_rng(0).choice(len(values), most, replace=False))]
+
+
+def spans_decades(values: Floats) -> bool:
+    """Whether the values are never negative, and a linear axis would squash most of them."""
+    positive = values[values > 0]
+    if values.min() < 0 or not positive.size:
+        return False
+    return bool(positive.max() > 30 * np.median(thinned(positive, 100_000)))
+
+
+def set_axis(axes: Any, which: str, column: Column, values: Floats, suffix: str = "") -> None:
+    """Label and scale the ``"x"`` or ``"y"`` axis; zeros keep a place on a logarithmic one."""
+    axis, set_scale = getattr(axes, f"{which}axis"), getattr(axes, f"set_{which}scale")
+    axis.set_label_text(plain(column.name) + suffix)
+    if column.labels is not None:
+        if len(column.labels) <= MOST_CATEGORIES:
+            names = [plain(label, 12) for label in column.labels]
+            slant = {"rotation": 45, "ha": "right"} if which == "x" and len(names) > 3 else {}
+            axis.set_ticks(range(len(names)), names, **slant)
+        else:
+            axis.set_label_text(f"{plain(column.name)}{suffix}, category number")
+    elif not spans_decades(values):
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], integer=column.is_integer))
+    else:
+        if values.min() > 0:
+            set_scale("log")
+        else:
+            small = np.quantile(thinned(values[values > 0], 100_000), 0.01)
+            set_scale("symlog", linthresh=10 ** np.floor(np.log10(small)), linscale=0.8)
+            axis.get_major_locator().set_params(numticks=7)
+        axis.set_minor_formatter(NullFormatter())

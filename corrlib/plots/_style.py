@@ -1,0 +1,97 @@
+"""The style, and the figures that carry it."""
+
+import functools
+import io
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib as mpl
+from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
+
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F7F7F")
+"""Okabe and Ito's colours, without the yellow, and a grey. Black is kept for the trace."""
+
+TRACE_COLOR = "#1A1A1A"
+
+_STYLE: dict[Any, Any] = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "#555555",
+    "axes.facecolor": "white",
+    "axes.formatter.limits": (-4, 5),
+    "axes.grid": True,
+    "axes.prop_cycle": cycler(color=COLORS),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlesize": 10,
+    "figure.constrained_layout.use": True,
+    "figure.dpi": 100,
+    "figure.facecolor": "white",
+    "figure.figsize": (6.4, 3.6),
+    "figure.titlesize": 11,
+    "font.size": 9.5,
+    "grid.color": "#E8E8E8",
+    "grid.linewidth": 0.7,
+    "image.cmap": "cividis",
+    "legend.fontsize": 9,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "lines.markersize": 4,
+    "text.parse_math": True,
+    "text.usetex": False,
+    "xtick.labelsize": 8.5,
+    "ytick.labelsize": 8.5,
+}
+_PANEL = (3.3, 2.7)
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
+
+
+class _Figure(Figure):
+    """A figure that a notebook can show without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def use_style() -> None:
+    """Make the style matplotlib's default, so that figures drawn by hand match these."""
+    mpl.rcParams.update(_STYLE)
+
+
+def styled(draw: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Run ``draw`` in the style, and leave matplotlib's settings as they were."""
+
+    @functools.wraps(draw)
+    def in_style(*args: _P.args, **kwargs: _P.kwargs) -> _R:
+        with mpl.rc_context(_STYLE):
+            return draw(*args, **kwargs)
+
+    return in_style
+
+
+@styled
+def subplots(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
+    """A figure in the style and its axes, as ``pyplot.subplots`` gives them for these options."""
+    width = 5.6 if columns == 1 else min(_PANEL[0] * columns, 13.2)
+    height = 3.4 if rows == columns == 1 else _PANEL[1] * rows + 0.4
+    figure = _Figure(figsize=options.pop("figsize", (width, height)))
+    return figure, figure.subplots(rows, columns, **options)
+
+
+def panels(count: int, **options: Any) -> tuple[Figure, list[Any]]:
+    """``count`` axes, in rows of at most four."""
+    rows = -(-count // 4)
+    figure, axes = subplots(rows, -(-count // rows), squeeze=False, **options)
+    for spare in axes.flat[count:]:
+        spare.remove()
+    return figure, list(axes.flat[:count])
+
+
+def plain(text: Any, most: int = 40) -> str:
+    """A user's text on one short line, which matplotlib will not read as mathematics."""
+    line = "".join(c if c.isprintable() else " " for c in str(text))
+    line = line if len(line) <= most else line[: most - 1] + "…"
+    return line.replace("$", r"\$")

@@ -1,0 +1,117 @@
+"""Plots of a column over rows, over time and over time scales."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from corrlib import diagnostics
+from corrlib._checks import whole_number
+from corrlib._table import gap_index, work_index
+from corrlib._types import TraceLike
+from corrlib.errors import CorrlibError
+from corrlib.plots._sources import Name, Names, Samples, chosen, finish, set_axis, sources
+from corrlib.plots._style import panels, plain, styled, subplots
+
+_INTERVALS = 400
+_MOST_INTERVALS = 100_000
+
+
+@styled
+def series(
+    trace: TraceLike,
+    samples: Samples = None,
+    *,
+    column: Name | None = None,
+    rows: int = 300,
+    label: str = "trace",
+) -> Figure:
+    """The first ``rows`` values of a column, by default the first, in a strip for each sample."""
+    rows = whole_number("rows", rows, 1)
+    shown = sources(trace, samples, label)
+    table = shown[0].table
+    i = 0 if column is None else table.index(column)
+    figure, axes = _strips(len(shown))
+    heads = [source.table.values[i, :rows] for source in shown]
+    for ax, source, head in zip(axes, shown, heads, strict=True):
+        ax.plot(head, color=source.color, linewidth=0.8)
+        ax.set_title(source.label, loc="left")
+        set_axis(ax, "y", table.columns[i], np.concatenate(heads))
+    axes[-1].set_xlabel("row")
+    return figure
+
+
+@styled
+def amounts(
+    trace: TraceLike,
+    samples: Samples = None,
+    *,
+    interval: float | None = None,
+    gaps: Name | None = None,
+    work: Name | None = None,
+    label: str = "trace",
+) -> Figure:
+    """The work that arrives in each ``interval`` of time, in a strip for each sample.
+
+    ``gaps`` and ``work`` default as in `corrlib.diagnostics.queue_error`; with no column of work,
+    rows are counted. The default interval is a 400th of the trace. Sequences are laid end to end.
+    """
+    shown = sources(trace, samples, label)
+    table = shown[0].table
+    gap = gap_index(table.columns) if gaps is None else table.index(gaps)
+    if gap is None:
+        raise CorrlibError("no column is called 'interarrival'; name one with gaps=")
+    size = work_index(table.columns, gap) if work is None else table.index(work)
+    duration = np.maximum(table.values[gap], 0).sum()
+    if duration == 0:
+        raise CorrlibError(f"no time passes in column {table.columns[gap].name!r}; name another")
+    if interval is None:
+        interval = float(f"{duration / min(_INTERVALS, max(1, len(table) // 5)):.1g}")
+    if not duration / _MOST_INTERVALS <= interval < np.inf:
+        least = duration / _MOST_INTERVALS
+        raise CorrlibError(f"interval must be finite and at least {least:.3g}, not {interval}")
+    edges = interval * np.arange(max(1, duration // interval) + 1)
+    figure, axes = _strips(len(shown))
+    for ax, source in zip(axes, shown, strict=True):
+        times = np.cumsum(np.maximum(source.table.values[gap], 0))
+        weights = None if size is None else source.table.values[size]
+        totals = np.histogram(times, edges, weights=weights)[0]
+        ax.stairs(totals, edges, fill=True, color=source.color, linewidth=0)
+        ax.set_title(source.label, loc="left")
+        ax.margins(x=0)
+    what = "rows" if size is None else plain(table.columns[size].name)
+    figure.supylabel(f"{what} per interval of {interval:g}", fontsize=9.5)
+    axes[-1].set_xlabel("time")
+    return figure
+
+
+@styled
+def variance_time(
+    trace: TraceLike, samples: Samples = None, *, columns: Names = None, label: str = "trace"
+) -> Figure:
+    """Var(mean of m rows) / Var(X) against m, beside the 1/m of independent rows."""
+    shown = sources(trace, samples, label)
+    table = shown[0].table
+    indices = chosen(table, columns, 12)
+    figure, axes = panels(len(indices))
+    for ax, i in zip(axes, indices, strict=True):
+        longest = 0
+        for source in shown:
+            if np.ptp(source.table.values[i]) > 0:
+                curve = diagnostics.variance_time(source.table.select([i]))
+                ax.loglog(curve.index, curve.where(curve > 0), **source.look)
+                longest = max(longest, curve.index[-1])
+        if longest:
+            ax.plot([1, longest], [1, 1 / longest], color="#999999", linewidth=0.8, zorder=1)
+            ax.text(0.03, 0.04, "thin line: independent rows", size=8, transform=ax.transAxes)
+        else:
+            ax.text(0.5, 0.5, "constant", ha="center", transform=ax.transAxes)
+        ax.set(title=plain(table.columns[i].name), xlabel="rows in a block")
+        ax.set_ylabel("relative variance of block means")
+    return finish(figure, shown, len(table.columns) - len(indices) if columns is None else 0)
+
+
+def _strips(count: int) -> tuple[Figure, list[Any]]:
+    size = (8.0, 0.8 + 1.4 * count)
+    figure, axes = subplots(count, 1, sharex=True, sharey=True, squeeze=False, figsize=size)
+    return figure, list(axes.flat)
