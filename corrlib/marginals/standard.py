@@ -1,6 +1,6 @@
-"""SciPy's distributions as marginals that can be saved."""
+"""Standard distributions as marginals that can be saved."""
 
-from functools import cached_property
+import math
 from typing import Any
 
 import numpy as np
@@ -8,47 +8,142 @@ from numpy.typing import ArrayLike
 
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
+from corrlib.marginals._families import FAMILIES, plain_name, scipy_family, scipy_shapes
 from corrlib.marginals.base import Marginal
 
 
 class Standard(Marginal, tag="standard"):
-    """A distribution of `scipy.stats` by name, its parameters by keyword."""
+    """X = shift + scale · Z, where Z follows the family's standard form.
+
+    ============  ==============================================================
+    exponential   P(Z > z) = exp(-z)
+    weibull       P(Z > z) = exp(-z^shape)
+    pareto        P(Z > z) = z^-shape from z = 1, so X starts at shift + scale
+    lomax         P(Z > z) = (1 + z)^-shape, a Pareto that starts at the shift
+    gamma         density ∝ z^(shape - 1) exp(-z)
+    lognormal     log Z is normal with mean 0 and standard deviation ``shape``
+    normal        ``shift`` is the mean, ``scale`` the standard deviation
+    uniform       on [0, 1]
+    triangular    on [0, 1], with its mode at ``shape``
+    beta          density ∝ z^(shape - 1) (1 - z)^(shape2 - 1) on [0, 1]
+    ============  ==============================================================
+
+    Any other name is a distribution of `scipy.stats`, with SciPy's names for its shapes:
+    ``Standard("weibull", shape=2.7, scale=4)``, ``Standard("poisson", mu=3)``.
+    """
 
     def __init__(self, family: str, **parameters: float) -> None:
-        self.family = family
-        self._parameters = {key: float(value) for key, value in parameters.items()}
-        self.is_discrete = hasattr(self._scipy.dist, "pmf")
+        self.family = plain_name(family)
+        named = FAMILIES.get(self.family)
+        law: Any = None if named else _scipy_law(family)
+        theirs = named.scipy_shapes if named else scipy_shapes(law)
+        names = named.shapes if named else theirs
+        self.is_discrete = hasattr(law, "pmf")
+        defaults = {"shift": 0.0} if self.is_discrete else {"scale": 1.0, "shift": 0.0}
+        aliases = {"loc": "shift", **dict(zip(theirs, names, strict=True))}
+        if len(names) == 1:
+            aliases["shape"] = names[0]
+        given = {aliases.get(key, key): value for key, value in parameters.items()}
+        keys = [*names, *defaults]
+        if len(given) < len(parameters) or set(given) | set(defaults) != set(keys):
+            raise CorrlibError(
+                f"{self.family} takes the parameters {', '.join(keys)}, "
+                f"but was given {', '.join(parameters) or 'none'}"
+            )
+        self._parameters = {key: _finite(key, (defaults | given)[key]) for key in keys}
+        self.scale = self._parameters.get("scale", 1.0)
+        self.shift = self._parameters["shift"]
+        self._shapes = tuple(self._parameters[key] for key in names)
+        self._form = named or scipy_family(law, self._shapes)
+        self._check()
 
-    @cached_property
-    def _scipy(self) -> Any:
-        from scipy import stats
+    def _check(self) -> None:
+        if self.scale <= 0:
+            need = "the scale must be positive"
+        elif self.family == "triangular":
+            need = "" if 0 <= self._shapes[0] <= 1 else "the shape must lie in [0, 1]"
+        elif self.family in FAMILIES:
+            need = "" if min(self._shapes, default=1) > 0 else "a shape must be positive"
+        else:
+            valid = not np.isnan(self._form.support[0])
+            need = "" if valid else f"see scipy.stats.{self.family} for its parameters' ranges"
+        if need:
+            raise CorrlibError(f"{self!r} is not a distribution: {need}")
 
-        law = getattr(stats, self.family, None)
-        if not isinstance(law, stats.rv_continuous | stats.rv_discrete):
-            raise CorrlibError(f"scipy.stats has no distribution called {self.family!r}")
-        return law(**self._parameters)
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The keywords that rebuild it: the shapes, then ``scale`` and ``shift``."""
+        return dict(self._parameters)
 
+    @property
+    def shape(self) -> float | None:
+        """The first shape parameter, if the family has one."""
+        return self._shapes[0] if self._shapes else None
+
+    @np.errstate(all="ignore")
     def cdf(self, x: ArrayLike) -> Floats:
-        return self._scipy.cdf(x)
+        return self._form.cdf(self._inside(self._standard(x)), *self._shapes)[()]
 
+    @np.errstate(all="ignore")
     def sf(self, x: ArrayLike) -> Floats:
-        return self._scipy.sf(x)
+        return self._form.sf(self._inside(self._standard(x)), *self._shapes)[()]
 
+    @np.errstate(all="ignore")
     def ppf(self, u: ArrayLike) -> Floats:
-        return np.maximum(self._scipy.ppf(u), self._scipy.support()[0])
+        u = np.asarray(u, dtype=np.float64)
+        if u.size and not (u.min() >= 0 and u.max() <= 1):
+            u = np.where((u >= 0) & (u <= 1), u, np.nan)
+        z = self._form.ppf(u, *self._shapes)
+        if self.is_discrete:  # SciPy puts the quantile of 0 one below the support
+            z = np.maximum(z, self._form.support[0])
+        return self.shift + self.scale * z
 
+    @np.errstate(all="ignore")
+    def logpdf(self, x: ArrayLike) -> Floats:
+        """The logarithm of `pdf`."""
+        z = self._standard(x)
+        outside = (z < self._form.support[0]) | (z > self._form.support[1]) | np.isinf(z)
+        density = self._form.logpdf(self._inside(z), *self._shapes) - math.log(self.scale)
+        return np.where(outside, -np.inf, density)[()]
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        """The density; for a discrete family, P(X = x)."""
+        return np.exp(self.logpdf(x))
+
+    @np.errstate(all="ignore")
     def mean(self) -> float:
-        return float(self._scipy.mean())
+        return float(self.shift + self.scale * self._form.moments(*self._shapes)[0])
 
+    @np.errstate(all="ignore")
     def var(self) -> float:
-        return float(self._scipy.var())
+        return float(np.square(self.scale) * self._form.moments(*self._shapes)[1])
+
+    def support(self) -> tuple[float, float]:
+        low, high = self._form.support
+        return float(self.shift + self.scale * low), float(self.shift + self.scale * high)
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
-        return self._scipy.rvs(size=n, random_state=np.random.default_rng(rng)).astype(np.float64)
+        shapes = self._shapes
+        if self.is_discrete:  # NumPy wants counts as integers
+            shapes = tuple(int(s) if s.is_integer() else s for s in shapes)
+        values = self._form.draw(np.random.default_rng(rng), n, *shapes)
+        values *= self.scale
+        values += self.shift
+        return values
+
+    def __repr__(self) -> str:
+        shown = (f"{k}={v:.4g}" for k, v in self._parameters.items() if k != "shift" or v)
+        return f"Standard({', '.join([repr(self.family), *shown])})"
+
+    def _standard(self, x: ArrayLike) -> Floats:
+        return (np.asarray(x, dtype=np.float64) - self.shift) / self.scale
+
+    def _inside(self, z: Floats) -> Floats:
+        return np.clip(z, *self._form.support) if self.family in FAMILIES else z
 
     @property
     def _dtype(self) -> Any:
-        return "int64" if self.is_discrete else "float64"
+        return "int64" if self.is_discrete and self.shift.is_integer() else "float64"
 
     def _state(self) -> dict[str, Any]:
         return {"family": self.family, **self._parameters}
@@ -63,6 +158,29 @@ def as_marginal(distribution: Any) -> Marginal:
         raise CorrlibError(
             f"expected a marginal or a frozen scipy.stats distribution, not {distribution!r}"
         )
-    names = [*(law.shapes or "").replace(",", " ").split(), "loc", "scale"]
-    given = dict(zip(names, distribution.args, strict=False))
+    if type(_scipy_law(law.name)) is not type(law):
+        raise CorrlibError(f"this {law.name!r} is not SciPy's own; use an empirical marginal")
+    given = dict(zip([*scipy_shapes(law), "loc", "scale"], distribution.args, strict=False))
     return Standard(law.name, **given, **distribution.kwds)
+
+
+def _scipy_law(name: str) -> Any:
+    from scipy import stats
+
+    law = getattr(stats, str(name), None)
+    if not isinstance(law, stats.rv_continuous | stats.rv_discrete):
+        raise CorrlibError(
+            f"there is no family {name!r}; choose one of {', '.join(FAMILIES)}, "
+            "or a distribution of scipy.stats"
+        )
+    return law
+
+
+def _finite(name: str, value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        number = math.nan
+    if not math.isfinite(number):
+        raise CorrlibError(f"{name} must be a finite number, not {value!r}")
+    return number

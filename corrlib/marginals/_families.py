@@ -1,0 +1,191 @@
+"""The named families in standard form, Z = (X - shift) / scale.
+
+They are written out because a fit calls them thousands of times, and `scipy.stats` spends more on
+a call, and on its import, than on the arithmetic. Arguments lie within the support.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special as sp
+
+Formula = Callable[..., Any]
+
+
+@dataclass(frozen=True)
+class Family:
+    """Each formula takes its argument, if it has one, and then the shape parameters."""
+
+    scipy_name: str
+    scipy_shapes: tuple[str, ...]
+    cdf: Formula
+    sf: Formula
+    ppf: Formula
+    logpdf: Formula
+    moments: Formula
+    draw: Formula
+    support: tuple[float, float] = (0.0, np.inf)
+
+    @property
+    def shapes(self) -> tuple[str, ...]:
+        return ("shape", "shape2")[: len(self.scipy_shapes)]
+
+
+def _weibull_moments(k: float) -> tuple[float, float]:
+    mean = sp.gamma(1 + 1 / k)
+    return mean, mean**2 * np.expm1(sp.gammaln(1 + 2 / k) - 2 * sp.gammaln(1 + 1 / k))
+
+
+def _lomax_moments(a: float) -> tuple[float, float]:
+    return 1 / (a - 1) if a > 1 else np.inf, a / (a - 1) ** 2 / (a - 2) if a > 2 else np.inf
+
+
+def _triangular_cdf(z: Any, c: float) -> Any:
+    return np.where((z < c) | (c == 1), z * z / c, 1 - (1 - z) ** 2 / (1 - c))
+
+
+def _triangular_ppf(u: Any, c: float) -> Any:
+    return np.where(u < c, np.sqrt(u * c), 1 - np.sqrt((1 - u) * (1 - c)))
+
+
+FAMILIES = {
+    "exponential": Family(
+        "expon",
+        (),
+        cdf=lambda z: -np.expm1(-z),
+        sf=lambda z: np.exp(-z),
+        ppf=lambda u: -np.log1p(-u),
+        logpdf=lambda z: -z,
+        moments=lambda: (1.0, 1.0),
+        draw=lambda rng, n: rng.standard_exponential(n),
+    ),
+    "normal": Family(
+        "norm",
+        (),
+        cdf=sp.ndtr,
+        sf=lambda z: sp.ndtr(-z),
+        ppf=sp.ndtri,
+        logpdf=lambda z: -0.5 * (z * z + np.log(2 * np.pi)),
+        moments=lambda: (0.0, 1.0),
+        draw=lambda rng, n: rng.standard_normal(n),
+        support=(-np.inf, np.inf),
+    ),
+    "uniform": Family(
+        "uniform",
+        (),
+        cdf=lambda z: z,
+        sf=lambda z: 1 - z,
+        ppf=lambda u: u,
+        logpdf=lambda z: 0 * z,
+        moments=lambda: (1 / 2, 1 / 12),
+        draw=lambda rng, n: rng.random(n),
+        support=(0.0, 1.0),
+    ),
+    "gamma": Family(
+        "gamma",
+        ("a",),
+        cdf=lambda z, k: sp.gammainc(k, z),
+        sf=lambda z, k: sp.gammaincc(k, z),
+        ppf=lambda u, k: sp.gammaincinv(k, u),
+        logpdf=lambda z, k: sp.xlogy(k - 1, z) - z - sp.gammaln(k),
+        moments=lambda k: (k, k),
+        draw=lambda rng, n, k: rng.standard_gamma(k, n),
+    ),
+    "weibull": Family(
+        "weibull_min",
+        ("c",),
+        cdf=lambda z, k: -np.expm1(-(z**k)),
+        sf=lambda z, k: np.exp(-(z**k)),
+        ppf=lambda u, k: (-np.log1p(-u)) ** (1 / k),
+        logpdf=lambda z, k: np.log(k) + sp.xlogy(k - 1, z) - z**k,
+        moments=_weibull_moments,
+        draw=lambda rng, n, k: np.exp(np.log(rng.standard_exponential(n)) / k),
+    ),
+    "lognormal": Family(
+        "lognorm",
+        ("s",),
+        cdf=lambda z, s: sp.ndtr(np.log(z) / s),
+        sf=lambda z, s: sp.ndtr(-np.log(z) / s),
+        ppf=lambda u, s: np.exp(s * sp.ndtri(u)),
+        logpdf=lambda z, s: np.where(
+            z == 0, -np.inf, -0.5 * (np.log(z) / s) ** 2 - np.log(z * s * np.sqrt(2 * np.pi))
+        ),
+        moments=lambda s: (np.exp(s * s / 2), np.exp(s * s) * np.expm1(s * s)),
+        draw=lambda rng, n, s: np.exp(s * rng.standard_normal(n)),
+    ),
+    "pareto": Family(
+        "pareto",
+        ("b",),
+        cdf=lambda z, a: -np.expm1(-a * np.log(z)),
+        sf=lambda z, a: z**-a,
+        ppf=lambda u, a: (1 - u) ** (-1 / a),
+        logpdf=lambda z, a: np.log(a) - (a + 1) * np.log(z),
+        moments=lambda a: np.add(_lomax_moments(a), (1, 0)),
+        draw=lambda rng, n, a: np.exp(rng.standard_exponential(n) / a),
+        support=(1.0, np.inf),
+    ),
+    "lomax": Family(
+        "lomax",
+        ("c",),
+        cdf=lambda z, a: -np.expm1(-a * np.log1p(z)),
+        sf=lambda z, a: np.exp(-a * np.log1p(z)),
+        ppf=lambda u, a: np.expm1(-np.log1p(-u) / a),
+        logpdf=lambda z, a: np.log(a) - (a + 1) * np.log1p(z),
+        moments=_lomax_moments,
+        draw=lambda rng, n, a: np.expm1(rng.standard_exponential(n) / a),
+    ),
+    "triangular": Family(
+        "triang",
+        ("c",),
+        cdf=_triangular_cdf,
+        sf=lambda z, c: _triangular_cdf(1 - z, 1 - c),
+        ppf=_triangular_ppf,
+        logpdf=lambda z, c: np.log(2 * np.where((z < c) | (c == 1), z / c, (1 - z) / (1 - c))),
+        moments=lambda c: ((1 + c) / 3, (1 - c + c * c) / 18),
+        draw=lambda rng, n, c: rng.triangular(0, c, 1, n),
+        support=(0.0, 1.0),
+    ),
+    "beta": Family(
+        "beta",
+        ("a", "b"),
+        cdf=lambda z, a, b: sp.betainc(a, b, z),
+        sf=lambda z, a, b: sp.betainc(b, a, 1 - z),
+        ppf=lambda u, a, b: sp.betaincinv(a, b, u),
+        logpdf=lambda z, a, b: sp.xlogy(a - 1, z) + sp.xlog1py(b - 1, -z) - sp.betaln(a, b),
+        moments=lambda a, b: (a / (a + b), a * b / (a + b) ** 2 / (a + b + 1)),
+        draw=lambda rng, n, a, b: rng.beta(a, b, n),
+        support=(0.0, 1.0),
+    ),
+}
+
+
+def plain_name(name: str) -> str:
+    """The name that a family has here, if ``name`` is SciPy's for one of them."""
+    return next((key for key, family in FAMILIES.items() if family.scipy_name == name), name)
+
+
+def scipy_family(law: Any, shapes: tuple[float, ...]) -> Family:
+    """Any other distribution of `scipy.stats`, with the support that it has at ``shapes``."""
+
+    def moments(*given: float) -> tuple[float, float]:
+        mean, variance = law.stats(*given)
+        return mean, np.inf if np.isnan(variance) else variance
+
+    return Family(
+        law.name,
+        scipy_shapes(law),
+        cdf=law.cdf,
+        sf=law.sf,
+        ppf=law.ppf,
+        logpdf=law.logpmf if hasattr(law, "pmf") else law.logpdf,
+        moments=moments,
+        draw=lambda rng, n, *given: law.rvs(*given, size=n, random_state=rng).astype(np.float64),
+        support=law.support(*shapes),
+    )
+
+
+def scipy_shapes(law: Any) -> tuple[str, ...]:
+    """The names of a SciPy distribution's shape parameters."""
+    return tuple((law.shapes or "").replace(",", " ").split())
