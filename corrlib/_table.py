@@ -180,3 +180,12 @@ def _require_finite(column: Column, values: Floats, bounds: Ints) -> None:
             f"column {column.name!r} has {what} in {where}, {bad.size:,} such in all; "
             "drop or fill those rows, or leave the column out"
         )
+
+
+def one_column(trace: TraceLike, *, min_rows: int = 1) -> Table:
+    """`as_table` for what takes a single column."""
+    table = as_table(trace, min_rows=min_rows)
+    if len(table.columns) != 1:
+        names = [column.name for column in table.columns]
+        raise CorrlibError(f"expected one column, but got {names}; select one")
+    return table

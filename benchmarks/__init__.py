@@ -1,0 +1,1 @@
+"""Speed and fidelity beside the peers. Run ``python -m benchmarks [NAME...]``."""

@@ -1,0 +1,96 @@
+"""Time corrlib beside a peer in one run.
+
+A module ``bench_NAME.py`` has ``CASES``, a list of `Case`. Each side of a case runs in a process of
+its own, so that its first call and its peak memory are its own.
+"""
+
+import importlib
+import multiprocessing
+import resource
+import sys
+import time
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+_WARM_SECONDS = 3.0
+_SLOW_SECONDS = 10.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """``run`` is timed. ``accuracy`` words its result, untimed.
+
+    ``units`` divides the time, for sides that do unequal amounts of work (iterations, say).
+    """
+
+    run: Callable[[], Any]
+    accuracy: Callable[[Any], str] = lambda result: ""
+    units: float = 1.0
+
+
+@dataclass(frozen=True)
+class Case:
+    """``ours`` and each of ``peers`` prepares the inputs, untimed, and returns a `Job`."""
+
+    task: str
+    ours: Callable[[], Job]
+    peers: dict[str, Callable[[], Job]]
+
+
+@dataclass(frozen=True)
+class Timing:
+    first: float
+    warm: float
+    peak_megabytes: float
+    accuracy: str
+
+
+def measure(module: str, index: int, side: str | None) -> Timing:
+    """Time one side of a case in a new process; None is corrlib's."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(_measure, module, index, side).result()
+
+
+def _measure(module: str, index: int, side: str | None) -> Timing:
+    warnings.simplefilter("ignore")
+    case = importlib.import_module(module).CASES[index]
+    job = (case.ours if side is None else case.peers[side])()
+    times: list[float] = []
+    while True:
+        result = None
+        start = time.perf_counter()
+        result = job.run()
+        times.append(time.perf_counter() - start)
+        if times[0] > _SLOW_SECONDS or sum(times[1:]) > _WARM_SECONDS or len(times) > 15:
+            break
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    warm = min(times[1:] or times)
+    return Timing(times[0] / job.units, warm / job.units, megabytes, job.accuracy(result))
+
+
+def report(module: str) -> None:
+    """Print a Markdown table of the module's cases."""
+    print("| Task | Tool | Warm (s) | First call (s) | Peak (MB) | Time ÷ corrlib's | Accuracy |")
+    print("|---|---|--:|--:|--:|--:|---|")
+    for index, case in enumerate(importlib.import_module(module).CASES):
+        ours = None
+        for side in (None, *case.peers):
+            start = f"| {case.task} | corrlib" if side is None else f"| | {side}"
+            try:
+                timing = measure(module, index, side)
+            except (ImportError, ValueError) as error:  # no such peer, or no such trace
+                print(f"{start} | | | | | not run: {error} |", flush=True)
+                if side is None:
+                    break
+                continue
+            ours = ours or timing
+            ratio = timing.warm / ours.warm
+            print(
+                f"{start} | {timing.warm:.3g} | {timing.first:.3g} | {timing.peak_megabytes:.0f} "
+                f"| {ratio:{',.0f' if ratio >= 100 else '.3g'}} | {timing.accuracy} |",
+                flush=True,
+            )

@@ -1,0 +1,27 @@
+"""Measures of a trace, and of how well generated rows match it."""
+
+from corrlib.diagnostics.correlation import autocorrelation, correlations
+from corrlib.diagnostics.fidelity import QueueComparison, copied_share, queue_error
+from corrlib.diagnostics.goodness import ks_test, mar, max_statistics_difference, msr
+from corrlib.diagnostics.independence import IndependenceResult, independence_test
+from corrlib.diagnostics.queues import FiniteQueue, finite_queue, waiting_times
+from corrlib.diagnostics.scaling import hurst, variance_time
+
+__all__ = [
+    "FiniteQueue",
+    "IndependenceResult",
+    "QueueComparison",
+    "autocorrelation",
+    "copied_share",
+    "correlations",
+    "finite_queue",
+    "hurst",
+    "independence_test",
+    "ks_test",
+    "mar",
+    "max_statistics_difference",
+    "msr",
+    "queue_error",
+    "variance_time",
+    "waiting_times",
+]

@@ -1,0 +1,162 @@
+"""The headline measures: does a model load a queue as its trace does, and without copying it?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+
+from corrlib._checks import whole_number
+from corrlib._table import Table, as_table, gap_index, work_index
+from corrlib._types import Floats, Seed, TraceLike
+from corrlib.diagnostics._kernels import mean_waits, window_hashes
+from corrlib.errors import CorrlibError
+
+LOADS = (0.3, 0.5, 0.7, 0.8)
+
+
+class _Sampler(Protocol):
+    def sample(self, n: int, rng: Seed = None) -> pd.DataFrame: ...
+
+
+@dataclass(frozen=True, eq=False)
+class QueueComparison:
+    """``error`` is the largest of r and 1/r over the loads; ``interval`` is its 95% interval.
+
+    ``table`` has a row per load: the mean waits of ``trace`` and ``model``, their ``ratio`` r with
+    its 95% interval ``low`` to ``high``, and ``halves``, the factor between the mean waits of the
+    trace's two halves. ``halves`` here is the largest of these: a yardstick for ``error``.
+    """
+
+    error: float
+    interval: tuple[float, float]
+    halves: float
+    table: pd.DataFrame
+
+    def __float__(self) -> float:
+        return self.error
+
+    def __repr__(self) -> str:
+        return (
+            f"queue error {self.error:.2f} (95% interval {self.interval[0]:.2f} to "
+            f"{self.interval[1]:.2f}); the trace's halves differ by {self.halves:.2f}"
+        )
+
+
+class TraceQueue:
+    """A FIFO server whose speeds are set so that a trace gives it the stated loads."""
+
+    def __init__(
+        self, table: Table, loads: Sequence[float] = LOADS, gaps: Any = None, work: Any = None
+    ) -> None:
+        gap = gap_index(table.columns) if gaps is None else table.index(gaps)
+        if gap is None:
+            names = [column.name for column in table.columns]
+            raise CorrlibError(f"none of {names} is called 'interarrival'; name one with gaps=")
+        self.gap = gap
+        self.work = work_index(table.columns, gap) if work is None else table.index(work)
+        if work is None and self.work is not None and not table.values[self.work].any():
+            self.work = None
+        for i in {self.gap, self.work} - {None}:
+            column = table.columns[i or 0]
+            if column.is_categorical or not column.nonnegative or not table.values[i].any():
+                raise CorrlibError(
+                    f"column {column.name!r} cannot drive a queue: it must hold numbers that are "
+                    "never negative and not all zero"
+                )
+        self.loads = np.array(loads, dtype=np.float64, ndmin=1)
+        if not self.loads.size or not (np.isfinite(self.loads) & (self.loads > 0)).all():
+            raise CorrlibError(f"loads must be positive numbers, not {loads}")
+        self.table = table
+        self.mean_gap = table.values[gap].mean()
+        mean_work = 1.0 if self.work is None else table.values[self.work].mean()
+        self.factors = self.loads * self.mean_gap / mean_work
+        self.target = self.waits(table.values, table.bounds)
+
+    @classmethod
+    def of(cls, table: Table, loads: Sequence[float] = LOADS) -> "TraceQueue | None":
+        """The queue of ``table``, or None if it has no gaps to drive one."""
+        gap = gap_index(table.columns)
+        return cls(table, loads) if gap is not None and table.values[gap].any() else None
+
+    def waits(self, values: Floats, bounds: Any = None) -> Floats:
+        """The mean wait at each load, for rows cut into sequences as the trace is."""
+        gaps = np.maximum(values[self.gap], 0.0)
+        work = np.ones(len(gaps)) if self.work is None else np.maximum(values[self.work], 0.0)
+        return mean_waits(gaps, work, self.table.bounds if bounds is None else bounds, self.factors)
+
+    def ratio(self, waits: Floats, reference: Floats | None = None) -> Floats:
+        """``waits`` over the trace's. Two waits that are both next to nothing count as equal."""
+        nothing = 1e-9 * self.mean_gap
+        reference = self.target if reference is None else reference
+        return np.maximum(waits, nothing) / np.maximum(reference, nothing)
+
+    def comparison(self, waits: Floats) -> QueueComparison:
+        """Judge the `waits` of several generated traces, a row each."""
+        from scipy.special import stdtrit
+
+        n, runs = len(self.table), len(waits)
+        mean = waits.mean(axis=0)
+        margin = stdtrit(runs - 1, 0.975) * waits.std(axis=0, ddof=1) / np.sqrt(runs)
+        # On the logarithmic scale, where the mean of skewed waits is nearer to normal.
+        factor = np.exp(margin / np.where(mean > 0, mean, 1.0))
+        ratio = self.ratio(mean)
+        parts = (self.table.rows(0, n // 2), self.table.rows(n // 2, n))
+        halves = _either_way(self.ratio(*(self.waits(p.values, p.bounds) for p in parts)))
+        columns = {"trace": self.target, "model": mean, "ratio": ratio}
+        columns |= {"low": ratio / factor, "high": ratio * factor, "halves": halves}
+        errors = _either_way(ratio)
+        return QueueComparison(
+            float(errors.max()),
+            (float(max(1.0, (errors / factor).max())), float((errors * factor).max())),
+            float(halves.max()),
+            pd.DataFrame(columns, pd.Index(self.loads, name="load")),
+        )
+
+
+def queue_error(
+    trace: TraceLike,
+    model: _Sampler,
+    *,
+    loads: Sequence[float] = LOADS,
+    replications: int = 40,
+    gaps: str | None = None,
+    work: str | None = None,
+    rng: Seed = None,
+) -> QueueComparison:
+    """max(r, 1/r) over the loads, r being the model's mean wait over the trace's; 1 is perfect.
+
+    The queue is FIFO with one server and no limit, and starts empty. A row's service time is its
+    work times the factor that gives the real trace the load. The model's wait is the mean over
+    ``replications`` generated traces of the real one's length. ``gaps`` defaults to the column
+    `interarrival`; ``work`` to a column named like a size, else the first other non-negative one,
+    else a constant. Replaying the trace scores 1, so read this beside `copied_share`.
+    """
+    table = as_table(trace, min_rows=2)
+    queue = TraceQueue(table, loads, gaps, work)
+    streams = np.random.default_rng(rng).spawn(whole_number("replications", replications, 2))
+    samples = (as_table(model.sample(len(table), stream), like=table.columns) for stream in streams)
+    return queue.comparison(np.array([queue.waits(sample.values) for sample in samples]))
+
+
+def copied_share(trace: TraceLike, sample: TraceLike, *, window: int = 32) -> float:
+    """The share of ``sample``'s stretches of ``window`` rows that occur verbatim in ``trace``.
+
+    Where a trace has very few distinct rows, stretches also agree by chance.
+    """
+    real = as_table(trace)
+    width = whole_number("window", window, 1)
+    known, made = (np.sort(_windows(t, width)) for t in (real, as_table(sample, like=real.columns)))
+    if not known.size or not made.size:
+        return 0.0
+    return float((known.take(known.searchsorted(made), mode="clip") == made).mean())
+
+
+def _windows(table: Table, width: int) -> np.ndarray:
+    hashes = window_hashes(np.add(table.values, 0.0, order="C").view(np.uint64), width)  # no -0.0
+    return hashes[table.positions[width - 1 :] >= width - 1]
+
+
+def _either_way(ratio: Floats) -> Floats:
+    return np.maximum(ratio, 1 / ratio)

@@ -1,0 +1,83 @@
+"""Goodness of fit between two samples (Nassaj 2010, sections 4.5 and 7.2.3)."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrlib._table import as_table, one_column
+from corrlib._types import Floats, TraceLike
+from corrlib.diagnostics.correlation import correlations
+
+
+class KSResult(NamedTuple):
+    statistic: float
+    pvalue: float
+
+
+def mar(observed: TraceLike, generated: TraceLike) -> float:
+    """Mean absolute residual, Σ |x(i) - y(i)| / n, between the two sorted samples.
+
+    Of samples that differ in length, the longer is read at the shorter's quantiles.
+    """
+    return float(np.abs(_residuals(observed, generated)).mean())
+
+
+def msr(observed: TraceLike, generated: TraceLike) -> float:
+    """Mean squared residual, Σ (x(i) - y(i))² / n, between the two sorted samples, as `mar`."""
+    return float(np.square(_residuals(observed, generated)).mean())
+
+
+def ks_test(observed: TraceLike, generated: TraceLike) -> KSResult:
+    """D = max |F(x) - G(x)|, the two-sample Kolmogorov-Smirnov distance, and its p-value.
+
+    The p-value is asymptotic and assumes independent observations. On a positively correlated
+    trace it is too small, often by far: read the distance instead.
+    """
+    from scipy.stats import kstwo
+
+    x, y = _sorted_pair(observed, generated)
+    distance = ks_distance(x, y)
+    effective = max(1, round(len(x) * len(y) / (len(x) + len(y))))
+    return KSResult(distance, float(kstwo.sf(distance, effective)))
+
+
+def ks_distance(x: Floats, y: Floats) -> float:
+    """The Kolmogorov-Smirnov distance between two sorted vectors."""
+    x, y = sorted((x, y), key=len)
+    steps = np.unique(x)
+    return max(
+        float(
+            np.abs(
+                x.searchsorted(steps, side) / len(x) - y.searchsorted(steps, side) / len(y)
+            ).max()
+        )
+        for side in ("left", "right")
+    )
+
+
+def max_statistics_difference(trace: TraceLike, sample: TraceLike, lags: int = 0) -> float:
+    """The largest relative difference in means, coefficients of variation and correlations.
+
+    Correlations are those between columns and up to ``lags`` rows apart. Each difference is
+    divided by the trace's value (unless that is zero), so a statistic near zero can dominate.
+    """
+    real = as_table(trace, min_rows=2)
+    statistics = []
+    for table in (real, as_table(sample, min_rows=2, like=real.columns)):
+        mean = table.values.mean(axis=1)
+        variation = table.values.std(axis=1) / np.where(mean == 0, 1.0, mean)
+        statistics.append(np.concatenate([mean, variation, correlations(table, lags).ravel()]))
+    theirs, ours = statistics
+    return float(np.abs((ours - theirs) / np.where(theirs == 0, 1.0, theirs)).max())
+
+
+def _sorted_pair(observed: TraceLike, generated: TraceLike) -> tuple[Floats, Floats]:
+    first = one_column(observed)
+    second = as_table(generated, like=first.columns if first.columns[0].is_categorical else None)
+    return np.sort(first.values[0]), np.sort(one_column(second).values[0])
+
+
+def _residuals(observed: TraceLike, generated: TraceLike) -> Floats:
+    short, long = sorted(_sorted_pair(observed, generated), key=len)
+    places = (np.arange(len(short)) + 0.5) * (len(long) / len(short)) - 0.5
+    return short - np.interp(places, np.arange(len(long)), long)
