@@ -1,0 +1,205 @@
+"""What continuous and discrete phase-type distributions share: an absorbing Markov chain."""
+
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._types import Floats, Ints, Seed
+from corrlib.errors import CorrlibError
+from corrlib.marginals.base import Marginal
+from corrlib.phasetype._kernels import walk
+from corrlib.phasetype.series import (
+    MAX_SERIES,
+    ElementarySeries,
+    enumerate_series,
+    holding_scales,
+    topological_order,
+)
+
+MAX_PHASES = 1000
+_ROUNDING = 1e-9
+_BLOCK = 8192
+
+
+class AbsorbingChain(Marginal):
+    """The time to absorption from the start ``alpha``; what it lacks of 1 is an atom at zero."""
+
+    def __init__(self, alpha: ArrayLike, T: ArrayLike) -> None:
+        self.alpha, self.T = _checked(alpha, T)
+        # In discrete time T - I plays the part of the subgenerator.
+        generator = self.T - np.eye(self.order) * self.is_discrete
+        rates = -np.diag(generator)
+        moves = generator + np.diag(rates)
+        exits = -generator.sum(axis=1)
+        bad = (moves < 0).any(axis=1) | (rates <= 0) | (exits < -_ROUNDING * rates)
+        bad |= self.is_discrete & (rates > 1)
+        if bad.any():
+            rule = (
+                "probabilities, with a diagonal below 1, and sum to at most 1"
+                if self.is_discrete
+                else "a negative diagonal and no other negative entry, and sum to at most 0"
+            )
+            raise CorrlibError(f"row {np.argmax(bad)} of T (counting from 0) must hold {rule}")
+        atom = 1 - self.alpha.sum()
+        self._generator, self._rates = generator, rates
+        self._atom = float(atom) if atom > 1e-12 else 0.0
+        self.exits: Floats = np.where(exits > 1e-14 * rates, exits, 0.0)
+        self._jumps = np.vstack(
+            [np.column_stack([moves, self.exits]) / rates[:, None], [*self.alpha, self._atom]]
+        )
+        leaves = self.exits > 0
+        while (more := ~leaves & (moves @ leaves > 0)).any():
+            leaves |= more
+        if not leaves.all():
+            raise CorrlibError(
+                f"the chain is never absorbed from phase {np.argmin(leaves)} (counting from 0); "
+                "give it a way out"
+            )
+
+    @property
+    def order(self) -> int:
+        """The number of phases."""
+        return len(self.alpha)
+
+    @cached_property
+    def is_acyclic(self) -> bool:
+        """Whether no phase can be returned to once it has been left."""
+        return topological_order(self._jumps[:-1, :-1] > 0) is not None
+
+    def elementary_series(self, *, limit: int = MAX_SERIES) -> ElementarySeries:
+        """The paths from a start to absorption, refused if there are more than ``limit``."""
+        limit = whole_number("limit", limit, 1)
+        return enumerate_series(self._jumps, self._rates, self.is_discrete, limit)
+
+    @abstractmethod
+    def moment(self, k: int) -> float:
+        """E[X^k]."""
+
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def var(self) -> float:
+        return max(self.moment(2) - self.moment(1) ** 2, 0.0)
+
+    def cdf(self, x: ArrayLike) -> Floats:
+        return self._evaluated(x, 0, below=0.0, beyond=1.0)
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return self._evaluated(x, 1, below=1.0, beyond=0.0)
+
+    def sample(self, n: int, rng: Seed = None) -> Floats:
+        n, rng = whole_number("n", n), np.random.default_rng(rng)
+        if (series := self._branches) is not None:
+            u = rng.random(n)
+            which = np.zeros(n, dtype=np.int16)
+            for level in np.cumsum(series.probabilities)[:-1]:
+                which += u >= level
+            return series.sample(which, rng)
+        scales = holding_scales(self._rates, self.is_discrete)
+        return walk(n, np.cumsum(self._jumps, axis=1), scales, self.is_discrete, rng)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of order {self.order}, mean {self.mean():.4g}>"
+
+    def _state(self) -> dict[str, Any]:
+        return {"alpha": self.alpha, "T": self.T}
+
+    @cached_property
+    def _branches(self) -> ElementarySeries | None:
+        """The series, if each has one rate throughout, so that closed forms apply."""
+        source, target = np.nonzero(self._jumps[:-1, :-1])
+        forks = np.count_nonzero(self._jumps[:-1], axis=1) > 1
+        if forks.any() or (self._rates[source] != self._rates[target]).any():
+            return None
+        return self.elementary_series()
+
+    @abstractmethod
+    def _curve(self, x: Floats, which: int) -> Floats:
+        """At finite x ≥ 0 the cdf (0), the survival function (1) or the log density (2)."""
+
+    def _evaluated(self, x: ArrayLike, which: int, *, below: float, beyond: float) -> Floats:
+        x = np.asarray(x, dtype=np.float64)
+        flat = x.ravel()
+        out = np.where(flat < 0, below, np.where(flat > 0, beyond, np.nan))
+        inside = np.flatnonzero((flat >= 0) & (flat < 1e300 / max(self._rates.max(), 1)))
+        with np.errstate(divide="ignore"):
+            for start in range(0, len(inside), _BLOCK):
+                block = inside[start : start + _BLOCK]
+                out[block] = self._curve(flat[block], which)
+        return (out if which == 2 else np.clip(out, 0, 1)).reshape(x.shape)[()]
+
+    def _advanced(
+        self, rows: Floats, step: Floats, log_stay: Floats, counts: Floats, which: int
+    ) -> Floats:
+        """`_curve` once each row has taken its count of steps; the last state is the absorbing one.
+
+        The powers of ``step`` come from squaring. Only non-negative numbers are added, and scales
+        are kept as logarithms, so both tails keep their relative accuracy. ``log_stay`` is the log
+        of the diagonal of an acyclic step, which squaring would blur when rates lie far apart.
+        """
+        absorbed, rows = rows[:, -1].copy(), rows[:, :-1].copy()
+        leave, power = step[:-1, -1], step[:-1, :-1]
+        log_rows, log_power = np.zeros(len(rows)), 0.0
+        while counts.any():
+            odd = counts % 2 == 1
+            absorbed[odd] += np.exp(log_rows[odd]) * (rows[odd] @ leave)
+            moved = rows[odd] @ power
+            size = np.maximum(moved.sum(axis=1), 1e-300)
+            rows[odd] = moved / size[:, None]
+            log_rows[odd] += log_power + np.log(size)
+            leave = leave + np.exp(log_power) * (power @ leave)
+            power, log_stay, counts = power @ power, 2 * log_stay, counts // 2
+            largest = max(power.max(), 1e-300)
+            power, log_power = power / largest, 2 * log_power + np.log(largest)
+            if self.is_acyclic:
+                np.fill_diagonal(power, np.exp(np.minimum(log_stay - log_power, 0)))
+        if which == 2:
+            return log_rows + np.log(rows @ self.exits)
+        return np.exp(log_rows) * rows.sum(axis=1) if which else absorbed
+
+
+def branch_matrix(weights: ArrayLike, shape: ArrayLike, rates: ArrayLike) -> tuple[Floats, Floats]:
+    """The start vector and subgenerator of parallel branches, each of equal phases in a row."""
+    weights, rates = (np.atleast_1d(np.asarray(v, dtype=np.float64)) for v in (weights, rates))
+    lengths = checked_shape(shape, MAX_PHASES)
+    if not weights.shape == rates.shape == lengths.shape:
+        raise CorrlibError("give one weight, one shape and one rate for each branch")
+    ends = np.cumsum(lengths)
+    alpha = np.zeros(ends[-1])
+    alpha[ends - lengths] = weights
+    diagonal = np.repeat(rates, lengths)
+    onward = diagonal.copy()
+    onward[ends - 1] = 0
+    return alpha, np.diag(onward[:-1], 1) - np.diag(diagonal)
+
+
+def checked_shape(shape: ArrayLike, most: int) -> Ints:
+    """The phases of each branch, as whole numbers that add up to no more than ``most``."""
+    lengths = [whole_number("each entry of shape", k, 1) for k in np.ravel(shape).tolist()]
+    whole_number("the sum of shape", sum(lengths), 1, most)
+    return np.array(lengths, dtype=np.int64)
+
+
+def _checked(alpha: ArrayLike, T: ArrayLike) -> tuple[Floats, Floats]:
+    try:
+        start = np.atleast_1d(np.squeeze(np.asarray(alpha, dtype=np.float64)))
+        matrix = np.atleast_2d(np.asarray(T, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise CorrlibError("alpha must be a vector of numbers and T a matrix of them") from None
+    if start.ndim != 1 or matrix.shape != (start.size, start.size):
+        raise CorrlibError(
+            f"alpha has the shape {start.shape} and T {matrix.shape}; give n entries and n by n"
+        )
+    whole_number("the number of phases", start.size, 1, MAX_PHASES)
+    if not (np.isfinite(start).all() and np.isfinite(matrix).all()):
+        raise CorrlibError("alpha and T must hold finite numbers only")
+    if (start < 0).any() or not 0 < start.sum() <= 1 + _ROUNDING:
+        raise CorrlibError(
+            f"alpha must hold probabilities that sum to 1, or to less for an atom at zero; its "
+            f"least entry is {start.min():g} and its sum {start.sum():.10g}"
+        )
+    return start, matrix

@@ -1,0 +1,131 @@
+"""Phase-type distributions in continuous time."""
+
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._types import Floats
+from corrlib.phasetype._chain import AbsorbingChain, branch_matrix
+from corrlib.phasetype.series import ElementarySeries
+
+_MOST_KNOTS = 50_000
+
+
+class PhaseType(AbsorbingChain, tag="phase-type"):
+    """F(x) = 1 - α exp(Tx) 1: the time that a Markov chain takes to be absorbed.
+
+    The chain starts in phase i with probability ``alpha[i]``, moves at the rates ``T`` and is
+    absorbed at the rates ``exits`` = -T1. What ``alpha`` lacks of 1 is an atom at zero.
+    """
+
+    @classmethod
+    def hyper_erlang(cls, weights: ArrayLike, shape: ArrayLike, rates: ArrayLike) -> Self:
+        """With probability ``weights[j]``, the sum of ``shape[j]`` exponentials of ``rates[j]``."""
+        return cls(*branch_matrix(weights, shape, rates))
+
+    def moment(self, k: int) -> float:
+        """E[X^k] = k! α (-T)^(-k) 1."""
+        k = whole_number("k", k, 0, 100)
+        vector = np.ones(self.order)
+        for i in range(1, k + 1):
+            vector = i * np.linalg.solve(-self.T, vector)
+        return float(self.alpha @ vector) if k else 1.0
+
+    def pdf(self, x: ArrayLike) -> Floats:
+        """f(x) = α exp(Tx) (-T1); an atom at zero is no part of it."""
+        return np.exp(self.logpdf(x))
+
+    def logpdf(self, x: ArrayLike) -> Floats:
+        """log f(x), which stays finite far beyond where f(x) underflows."""
+        return self._evaluated(x, 2, below=-np.inf, beyond=-np.inf)
+
+    def log_likelihood(self, sample: ArrayLike) -> float:
+        """The mean of log f(x) over ``sample``; where there is an atom, a zero counts log P(0)."""
+        values, counts = np.unique(np.asarray(sample, dtype=np.float64), return_counts=True)
+        logs = self.logpdf(values)
+        if self._atom:
+            logs[values == 0] = np.log(self._atom)
+        return float(np.average(logs, weights=counts))
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, np.inf
+
+    def ppf(self, u: ArrayLike) -> Floats:
+        u = np.asarray(u, dtype=np.float64)
+        spline = self._log_quantile
+        with np.errstate(all="ignore"):
+            odds = np.log((u - self._atom) / (1 - u))
+            inside = np.clip(odds, spline.x[0], spline.x[-1])
+            # Near zero F grows as a power of x, so the first knot's tangent continues the curve.
+            x = np.exp(spline(inside) + np.minimum(odds - inside, 0) * spline.c[2, 0])
+        return np.where((u >= 0) & (u <= self._atom), 0.0, np.where(u == 1, np.inf, x))[()]
+
+    @cached_property
+    def _log_quantile(self) -> Any:
+        """log x as a cubic spline in the log odds of F(x), halved until those are within 1e-11."""
+        from scipy.interpolate import CubicHermiteSpline
+
+        positive = PhaseType(self.alpha / self.alpha.sum(), self.T)
+
+        def knots(log_x: Floats) -> Floats:
+            x = np.exp(log_x)
+            below, above = np.log(positive.cdf(x)), np.log(positive.sf(x))
+            slope = np.exp(below + above - log_x - positive.logpdf(x))
+            table = np.array([log_x, below - above, slope])
+            return table[:, np.abs(table[1]) < 600]
+
+        slowest = np.linalg.solve(-self.T, np.ones(self.order)).max()
+        ends = np.log([1e-13 / self._rates.max(), 200 * slowest])
+        with np.errstate(all="ignore"):
+            table = knots(np.arange(*ends, 0.05))
+            for _ in range(16):
+                # Between modes that lie far apart F is flat to the last digit.
+                highest = np.maximum.accumulate(table[1])
+                table = table[:, np.diff(highest, prepend=-np.inf) > 1e-13]
+                log_x, odds, slope = table
+                secants = np.pad(np.diff(log_x) / np.diff(odds), 1, mode="edge")
+                monotone = np.minimum(slope, 3 * np.minimum(secants[1:], secants[:-1]))
+                spline = CubicHermiteSpline(odds, log_x, monotone, extrapolate=False)
+                middle = knots((log_x[1:] + log_x[:-1]) / 2)
+                error = np.abs(spline(middle[1]) - middle[0]) / np.maximum(middle[2], 0.1)
+                coarse = (error > 1e-11) & (middle[1] < 40)
+                if not coarse.any() or len(log_x) > _MOST_KNOTS:
+                    break
+                table = np.hstack([table, middle[:, coarse]])
+                table = table[:, np.argsort(table[0])]
+        return spline
+
+    def _curve(self, x: Floats, which: int) -> Floats:
+        if self._branches is not None:
+            return self._erlang_curve(self._branches, x, which)
+        # Uniformisation at the fastest rate: whole steps by squaring, the rest by a Poisson sum.
+        fastest = self._rates.max()
+        jump = np.eye(self.order + 1)
+        jump[:-1] += np.column_stack([self.T, self.exits]) / fastest
+        term, step = np.eye(self.order + 1) / np.e, np.zeros_like(jump)
+        start, starts = self._jumps[-1], []
+        for k in range(1, min(self.order, 150) + 20):
+            step += term
+            starts.append(start)
+            term, start = term @ jump / k, start @ jump / k
+        counts, rest = np.divmod(x * fastest, 1.0)
+        poisson = np.exp(-rest)[:, None] * np.vander(rest, len(starts), increasing=True)
+        return self._advanced(poisson @ starts, step, -self._rates / fastest, counts, which)
+
+    def _erlang_curve(self, series: ElementarySeries, x: Floats, which: int) -> Floats:
+        from scipy import special
+
+        skip = int(self._atom > 0)
+        weights = series.probabilities[skip:]
+        shape = np.array([[len(path)] for path in series.rates[skip:]])
+        rates = np.array([path[:1] for path in series.rates[skip:]])
+        z = rates * x
+        if which == 0:
+            return self._atom + weights @ special.gammainc(shape, z)
+        if which == 1:
+            return weights @ special.gammaincc(shape, z)
+        logs = special.xlogy(shape - 1, z) - z + np.log(rates) - special.gammaln(shape)
+        return special.logsumexp(logs + np.log(weights)[:, None], axis=0)

@@ -1,0 +1,163 @@
+"""Fitting phase-type distributions to a sample by maximum likelihood."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._table import as_table
+from corrlib._types import Floats, TraceLike
+from corrlib.errors import ConvergenceWarning, CorrlibError
+from corrlib.phasetype._chain import checked_shape
+from corrlib.phasetype._mixture import Branches, Sample
+from corrlib.phasetype.continuous import PhaseType
+from corrlib.phasetype.discrete import DiscretePhaseType, FiniteSupport
+from corrlib.phasetype.shapes import arrangements, race, search_shapes
+
+MAX_ORDER = 200
+FEW_VALUES = 2048
+_DEFAULT_ORDER = 5
+_SEARCH_CELLS = 400
+_FINAL_CELLS = 16384
+
+
+def fit_hyper_erlang(
+    gaps: TraceLike,
+    order: int | None = None,
+    *,
+    shape: Sequence[int] | None = None,
+    weights: ArrayLike | None = None,
+    max_iterations: int = 3000,
+) -> PhaseType:
+    """f(x) = Σ_j w_j λ_j^k_j x^(k_j - 1) exp(-λ_j x) / (k_j - 1)!, with Σ_j k_j = ``order``.
+
+    EM (Thümmler, Buchholz and Telek 2006) finds the w_j and λ_j, and a search the k_j, unless
+    ``shape`` gives them. ``order`` is 5 by default and 200 at most. ``weights`` count how often
+    each value occurs. Zeros become an atom at zero with their share of the sample, so ``alpha``
+    then sums to less than 1. The fit has the sample's mean, and uses no random numbers.
+    """
+    fit = _fit(*_distinct(gaps, weights), order, shape, max_iterations, discrete=False)
+    return PhaseType.hyper_erlang(fit.weights, fit.shape, fit.shape / fit.means)
+
+
+def fit_negative_binomial(
+    counts: TraceLike,
+    order: int | None = None,
+    *,
+    shape: Sequence[int] | None = None,
+    weights: ArrayLike | None = None,
+    max_iterations: int = 3000,
+) -> DiscretePhaseType:
+    """P(X = x) = Σ_j w_j C(x - 1, k_j - 1) p_j^k_j (1 - p_j)^(x - k_j), with Σ_j k_j = ``order``.
+
+    The discrete twin of `fit_hyper_erlang`, with the same options and the same atom at zero.
+    """
+    values, mass = _distinct(counts, weights)
+    if (values % 1).any():
+        raise CorrlibError(
+            f"a negative binomial takes whole numbers, not {values[values % 1 > 0][0]:g}; "
+            "round them or use fit_hyper_erlang"
+        )
+    fit = _fit(values, mass, order, shape, max_iterations, discrete=True)
+    success = np.minimum(fit.shape / fit.means, 1.0)
+    if success.min() < 1e-12:
+        raise CorrlibError(f"counts up to {values[-1]:g} are too large; use fit_hyper_erlang")
+    return DiscretePhaseType.negative_binomial(fit.weights, fit.shape, success)
+
+
+def fit_discrete(
+    sample: TraceLike, order: int | None = None, *, bin_width: float | None = None
+) -> DiscretePhaseType:
+    """The exact `FiniteSupport` form for up to 2,048 distinct values, else negative binomials.
+
+    With ``bin_width`` w, the values in (jw, (j + 1)w] are first replaced by that bin's midpoint.
+    ``order`` is that of the negative binomial mixture, should one be needed.
+    """
+    values = _column(sample)
+    if bin_width is not None:
+        if not 0 < bin_width < np.inf:
+            raise CorrlibError(f"bin_width must be a positive number, not {bin_width}")
+        midpoints = (np.ceil(values / bin_width) - 0.5) * bin_width
+        return FiniteSupport(np.where(values == 0, 0.0, midpoints))
+    exact = FiniteSupport(values)
+    return exact if exact.order <= FEW_VALUES else fit_negative_binomial(values, order)
+
+
+def _column(sample: TraceLike) -> Floats:
+    table = as_table(sample)
+    if len(table.columns) != 1 or table.columns[0].is_categorical:
+        names = [column.name for column in table.columns]
+        raise CorrlibError(f"a distribution is fitted to one column of numbers, not to {names}")
+    return table.values[0]
+
+
+def _distinct(sample: TraceLike, weights: ArrayLike | None) -> tuple[Floats, Floats]:
+    """The distinct values in rising order, and the weight of each."""
+    values = _column(sample)
+    if values.min() < 0:
+        row = np.argmax(values < 0)
+        raise CorrlibError(
+            f"row {row} (counting from 0) is {values[row]:g}, but a phase-type distribution has "
+            "no negative values; drop or shift them"
+        )
+    if weights is None:
+        distinct, mass = np.unique(values, return_counts=True)
+    else:
+        given = FiniteSupport(values, weights)
+        distinct, mass = given.values, given.probabilities
+    if distinct[-1] == 0:
+        raise CorrlibError("every value is zero; a phase-type fit needs a positive one")
+    return distinct, mass / mass.sum()
+
+
+def _fit(
+    values: Floats,
+    mass: Floats,
+    order: int | None,
+    shape: Sequence[int] | None,
+    max_iterations: int,
+    *,
+    discrete: bool,
+) -> Branches:
+    """The best mixture, its branches sorted by mean, in the sample's unit."""
+    lengths = None if shape is None else tuple(checked_shape(shape, MAX_ORDER).tolist())
+    if order is None:
+        order = sum(lengths) if lengths else _DEFAULT_ORDER
+    order = whole_number("order", order, 1, MAX_ORDER)
+    cycles = -(-whole_number("max_iterations", max_iterations, 1) // 3)
+    if lengths and sum(lengths) != order:
+        raise CorrlibError(f"shape has {sum(lengths)} phases and order is {order}; give only one")
+    x, w = values[values > 0], mass[values > 0]
+    if discrete and lengths and min(lengths) > x[0]:
+        raise CorrlibError(f"no branch of this shape can give the value {x[0]:g}; shorten one")
+    unit = 1.0 if discrete else np.average(x, weights=w)
+    x = np.maximum(x / unit, 1e-100)
+    span = np.log(x[-1] / x[0])
+
+    coarse = Sample(x, w, order, discrete, min(0.3 / np.sqrt(order), 0.06))
+    if len(coarse.x) > _SEARCH_CELLS:
+        coarse = Sample(x, w, order, discrete, min(span / _SEARCH_CELLS, 0.2))
+    if not discrete:
+        coarse.blur()
+    if lengths:
+        leaders = race(coarse, arrangements(coarse, lengths), patient=True)
+    else:
+        leaders = search_shapes(coarse, order)
+
+    fine = Sample(x, w, order, discrete, 0.0 if len(x) <= _FINAL_CELLS else 0.002)
+    best, *others = (fine.improve(leader, min(cycles, 3), 1e-10) for leader in leaders)
+    for other in others:
+        best = other if other.likelihood > best.likelihood + 1e-8 else best
+    best = fine.improve(best, max(cycles, 2), 1e-10)
+    if best.gain > 1e-7:
+        warnings.warn(
+            f"EM stopped after {max_iterations:,} iterations with the mean log-likelihood still "
+            f"rising by {best.gain / 3:.1g} in each; raise max_iterations",
+            ConvergenceWarning,
+            stacklevel=3,
+        )
+    rank = np.argsort(best.means)
+    weights = best.weights[rank] * w.sum() / best.weights.sum()
+    return Branches(best.shape[rank], weights, best.means[rank] * unit)

@@ -1,0 +1,142 @@
+"""The search for a mixture's shape: how many branches, and how many phases in each."""
+
+from collections.abc import Iterable, Iterator
+from itertools import islice, permutations
+
+import numpy as np
+
+from corrlib._types import Floats, Ints
+from corrlib.phasetype._mixture import Branches, Sample
+
+_EXHAUSTIVE = 7
+_BEAM = 3
+_NEW_LENGTHS = (1, 2, 3, 4, 6, 8, 11, 15, 20, 27, 36, 48, 64, 90, 128)
+_TRIAL_WEIGHTS = np.array([0.001, 0.02, 0.15])
+
+
+def erlang_shapes(order: int, least: int = 1) -> Iterator[tuple[int, ...]]:
+    """Every way to share ``order`` phases among branches, each as a rising tuple."""
+    for first in range(least, order // 2 + 1):
+        for rest in erlang_shapes(order - first, first):
+            yield (first, *rest)
+    yield (order,)
+
+
+def search_shapes(sample: Sample, order: int) -> list[Branches]:
+    """The best few mixtures of ``order`` phases.
+
+    Up to seven phases every shape is tried, with its branches in every order along the axis.
+    Fifty phases have 204,226 shapes, so beyond that each order grows from the best mixtures of the
+    orders below it, by a longer branch, a split branch or a new one. Phases are then moved between
+    branches for as long as that pays.
+    """
+    growth = _Growth(sample)
+    best: dict[int, list[Branches]] = {}
+    for n in range(1, order + 1):
+        starts = list(growth.starts(best, n))
+        if n == 1 or n == min(order, _EXHAUSTIVE):
+            starts += [s for shape in erlang_shapes(n) for s in arrangements(sample, shape)]
+        best[n] = race(sample, starts, patient=n == order)
+    leaders = best[order]
+    for _ in range(order):
+        before = leaders[0].likelihood
+        leaders = race(sample, [*leaders, *growth.exchanges(leaders[0])], patient=True)
+        if leaders[0].likelihood < before + 1e-6:
+            break
+    return leaders
+
+
+def arrangements(sample: Sample, shape: tuple[int, ...]) -> Iterator[Branches]:
+    """Starts that lay the branches along the axis in different orders, at two spacings."""
+    count = len(shape)
+    if count <= _EXHAUSTIVE:
+        orders = sorted(set(permutations(shape)))
+    else:
+        shuffle = np.random.default_rng(0).permutation
+        orders = sorted({tuple(shuffle(shape)) for _ in range(120)})
+    middles = (np.arange(count) + 0.5) / count
+    low, high = sample.quantiles(np.array([0.001, 0.999]))
+    for lengths in islice(orders, 0, None, 1 + len(orders) // 200):
+        for means in (sample.quantiles(middles), low * (high / low) ** middles):
+            yield Branches(np.array(lengths, dtype=np.int64), np.full(count, 1 / count), means)
+
+
+def race(sample: Sample, starts: Iterable[Branches], *, patient: bool) -> list[Branches]:
+    """Give every start a little EM and the better ones more; return the best distinct ones."""
+    field = list(starts)
+    rounds = ((15, 24), (60, 8), (300, _BEAM)) if patient else ((3, 8), (20, _BEAM))
+    for cycles, places in rounds:
+        field = [sample.improve(start, cycles, 1e-8 if patient else 1e-6) for start in field]
+        distinct: dict[bytes, Branches] = {}
+        for fit in sorted(field, key=lambda fit: -fit.likelihood):
+            distinct.setdefault(fit.shape[np.argsort(fit.means)].tobytes(), fit)
+        field = list(distinct.values())[:places]
+    return field
+
+
+class _Growth:
+    """The mixtures that lie one move from a fitted one."""
+
+    def __init__(self, sample: Sample) -> None:
+        self.sample = sample
+        self._trials: dict[int, Floats] = {}
+
+    def starts(self, best: dict[int, list[Branches]], order: int) -> Iterator[Branches]:
+        for fit in best.get(order - 1, []):
+            for j in range(len(fit.shape)):
+                yield _resized(fit, j, 1)
+        for added in _NEW_LENGTHS:
+            for fit in best.get(order - added, [])[:1]:
+                yield self._with_branch(fit, added)
+                for j in np.flatnonzero((fit.shape >= added) & (fit.shape < 2 * added + 2)):
+                    yield from _splits(fit, j, fit.shape[j], added)
+
+    def exchanges(self, fit: Branches) -> Iterator[Branches]:
+        count = len(fit.shape)
+        ranks = np.argsort(np.argsort(fit.means))
+        for j, length in enumerate(fit.shape):
+            if length > 1:
+                yield from _splits(fit, j, length - length // 2, length // 2)
+                yield self._with_branch(_resized(fit, j, -1), 1)
+            if count > 1:
+                yield self._with_branch(_resized(fit, j, -length), length)
+            for i in range(count):
+                if i != j and (count <= 8 or abs(ranks[i] - ranks[j]) <= 2):
+                    for moved in sorted({1, length}):
+                        yield _resized(_resized(fit, i, moved), j, -moved)
+
+    def _with_branch(self, fit: Branches, length: int) -> Branches:
+        """Add a branch where, with the others held still, it raises the likelihood most."""
+        sample, sites = self.sample, self.sample.sites
+        if length not in self._trials:
+            self._trials[length] = sample.log_densities(np.full(len(sites), length), sites)
+        logs = sample.log_densities(fit.shape, fit.means) + np.log(fit.weights)[:, None]
+        top = logs.max(axis=0)
+        present = top + np.log(np.exp(logs - top).sum(axis=0))
+        ratios = np.exp(np.clip(self._trials[length] - present, -50, 200))
+        gains = np.log1p(_TRIAL_WEIGHTS[:, None, None] * (ratios - 1)) @ sample.w
+        row, site = divmod(int(np.argmax(gains)), len(sites))
+        weight = _TRIAL_WEIGHTS[row]
+        return Branches(
+            np.append(fit.shape, length),
+            np.append(fit.weights * (1 - weight), weight),
+            np.append(fit.means, sites[site]),
+        )
+
+
+def _resized(fit: Branches, j: int, change: int) -> Branches:
+    shape: Ints = fit.shape.copy()
+    shape[j] += change
+    kept = shape > 0
+    return Branches(shape[kept], fit.weights[kept], fit.means[kept])
+
+
+def _splits(fit: Branches, j: int, stays: int, leaves: int) -> Iterator[Branches]:
+    shape = np.append(fit.shape, leaves)
+    weights = np.append(fit.weights, fit.weights[j] / 2)
+    shape[j], weights[j] = stays, weights[-1]
+    for side in (1,) if stays == leaves else (1, -1):
+        spread = np.exp(side * 0.5 / np.sqrt(fit.shape[j]))
+        means = np.append(fit.means, fit.means[j] * spread)
+        means[j] /= spread
+        yield Branches(shape, weights, means)
