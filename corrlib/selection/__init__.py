@@ -1,0 +1,5 @@
+"""Fitting by name, comparing models, and choosing among them."""
+
+from corrlib.selection.fitting import fit
+
+__all__ = ["fit"]
