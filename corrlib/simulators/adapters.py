@@ -1,0 +1,119 @@
+"""Arrivals for SimPy and Ciw, in which each customer carries the row that its gap came from."""
+
+import inspect
+import math
+import sys
+from collections.abc import Callable, Generator, Iterator
+from itertools import islice
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from corrlib._checks import whole_number
+from corrlib._column import Column, encode_column
+from corrlib._types import Seed
+from corrlib.errors import CorrlibError
+from corrlib.models.base import Model
+from corrlib.simulators._roles import gap_column, numbers, unusable, work_column
+
+Row = dict[Any, Any]
+
+
+class Source:
+    """The rows of a model, without end, or those of a DataFrame, once."""
+
+    def __init__(self, model: Model | pd.DataFrame, gap: Any) -> None:
+        self.columns: tuple[Column, ...]
+        if isinstance(model, Model):
+            self.columns = model._columns
+        elif isinstance(model, pd.DataFrame):
+            self.columns = tuple(encode_column(n, s, None)[0] for n, s in model.head(0).items())
+        else:
+            raise CorrlibError(
+                f"expected a model or a DataFrame, not this {type(model).__name__}; "
+                "corrlib.load opens a model file"
+            )
+        self.model = model
+        self.gap = gap_column(self.columns, gap)
+
+    def rows(self, rng: Seed) -> Iterator[tuple[float, Row]]:
+        """Each gap with its row. SimPy would accept a NaN, and lose its clock to it."""
+        names, done = [column.name for column in self.columns], 0
+        model = self.model
+        for frame in model._frames(sys.maxsize, rng) if isinstance(model, Model) else [model]:
+            lists = [(numbers(s) if s.dtype.kind == "m" else s).tolist() for _, s in frame.items()]
+            gaps = numbers(frame.iloc[:, names.index(self.gap)]).tolist()
+            for gap, values in zip(gaps, zip(*lists, strict=True), strict=True):
+                if not 0 <= gap < math.inf:
+                    raise unusable(self.gap, gap, f"row {done} (counting from 0)")
+                yield gap, dict(zip(names, values, strict=True))
+                done += 1
+
+
+def simpy_arrivals(
+    env: Any,
+    model: Model | pd.DataFrame,
+    customer: Callable[[Any, Row], Any],
+    *,
+    rng: Seed = None,
+    gap: str | int | None = None,
+    rows: int | None = None,
+) -> Generator[Any, Any, None]:
+    """A SimPy process that waits each row's gap, and then calls ``customer(env, row)``.
+
+    Pass it to ``env.process``. A ``customer`` that is a generator function runs as a process of
+    its own. ``row`` is a dict by column name; the rows are those of ``model.sample(n, rng)``,
+    without end unless ``rows`` limits them. A DataFrame in place of the model is replayed once.
+    """
+    limit = None if rows is None else whole_number("rows", rows)
+    arrivals = islice(Source(model, gap).rows(rng), limit)
+
+    def process() -> Generator[Any, Any, None]:
+        for wait, row in arrivals:
+            yield env.timeout(wait)
+            visit = customer(env, row)
+            if inspect.isgenerator(visit):
+                env.process(visit)
+
+    return process()
+
+
+def ciw_arrivals(
+    model: Model | pd.DataFrame, *, gap: str | int | None = None, rng: Seed = None
+) -> Any:
+    """A Ciw arrival distribution, which gives each individual its row as the dict ``ind.row``.
+
+    Every `ciw.Simulation` starts a new path, which ``ciw.seed`` decides. With a number for ``rng``
+    every one gets the rows of ``model.sample(n, rng)`` instead. A DataFrame is replayed once.
+    """
+    return _distributions().Arrivals(Source(model, gap), rng)
+
+
+def ciw_service(column: str | int, *, rate: float = 1.0) -> Any:
+    """A Ciw service distribution, for any node: ``ind.row[column] / rate``."""
+    if not isinstance(rate, Real) or not 0 < rate < math.inf:
+        raise CorrlibError(f"rate must be a positive number, the work done in unit time: {rate!r}")
+    return _distributions().Service(column, float(rate))
+
+
+def ciw_distributions(
+    model: Model | pd.DataFrame,
+    *,
+    service: str | int | None = None,
+    rate: float = 1.0,
+    gap: str | int | None = None,
+    rng: Seed = None,
+) -> tuple[Any, Any]:
+    """`ciw_arrivals` and `ciw_service` together; ``service`` defaults to the column of sizes."""
+    arrivals = ciw_arrivals(model, gap=gap, rng=rng)
+    column = work_column(arrivals.source.columns, service, arrivals.source.gap, "service=")
+    return arrivals, ciw_service(column, rate=rate)
+
+
+def _distributions() -> Any:
+    try:
+        from corrlib.simulators import _ciw
+    except ModuleNotFoundError as error:
+        raise CorrlibError("Ciw is not installed; run: pip install 'corrlib[sim]'") from error
+    return _ciw

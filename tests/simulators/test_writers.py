@@ -1,0 +1,152 @@
+"""Each file, read back as its simulator reads it."""
+
+import codecs
+import csv
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import corrlib as cl
+from corrlib._table import as_table
+from corrlib.errors import FidelityWarning
+from corrlib.marginals import Standard
+from corrlib.simulators import export
+from corrlib.simulators.writers import FORMATS, write_rows
+
+MODEL = cl.IID(
+    [Standard("exponential", scale=0.003), Standard("randint", low=64, high=1519)],
+    columns=["interarrival", "size"],
+)
+LABELS = ["=1+1", "+x", "-2+3", "@SUM(A1)", " =1", 'a,"b"', "two\nlines", 'x",=1', "é\\", "#", ""]
+
+
+def written(trace, **options):
+    trace, handle = pd.DataFrame(trace), io.BytesIO()
+    write_rows(as_table(trace).columns, [trace[:1], trace[1:]], handle, **options)
+    return handle.getvalue().decode()
+
+
+def test_csv_holds_the_sample_exactly(tmp_path):
+    export(MODEL, tmp_path / "rows.csv", 70_000, rng=1)
+    rows = pd.read_csv(tmp_path / "rows.csv", float_precision="round_trip")
+    assert rows.equals(MODEL.sample(70_000, rng=1))
+    export(MODEL, tmp_path / "rows.csv", 0)
+    assert (tmp_path / "rows.csv").read_text() == "interarrival,size\n"
+
+
+@given(st.lists(st.floats(min_value=0, allow_infinity=False), min_size=1))
+def test_any_float_reads_back_exactly(values):
+    assert list(map(float, written({"gap": values}, format="jmt").splitlines())) == values
+
+
+def test_every_kind_of_column_is_written():
+    trace = {
+        "big": [2**62 + 1, 1],
+        "maybe": pd.array([3, 4], dtype="Int64"),
+        "flag": [True, False],
+        "wait": pd.to_timedelta([1500, 2], unit="ms"),
+        "port": pd.Categorical([443, -80]),
+        7: np.array([0.5, -2], dtype=np.float32),
+    }
+    assert written(trace).splitlines() == [
+        "big,maybe,flag,wait,port,7",
+        "4611686018427387905,3,true,1.5,443,0.5",
+        "1,4,false,0.002,-80,-2",
+    ]
+
+
+@pytest.mark.parametrize("dtype", [object, "category", "string"])
+def test_csv_keeps_names_and_labels_as_text(dtype):
+    text = written({"=1+1": pd.Series(LABELS, dtype=dtype)})
+    cells = [cell for (cell,) in csv.reader(io.StringIO(text))]
+    assert cells == ["'" + label for label in ["=1+1", *LABELS[:5]]] + LABELS[5:]
+
+
+def test_omnet_labels_are_c_strings_that_no_spreadsheet_runs():
+    text = written({"x": np.arange(len(LABELS)) / 4, "=1+1": LABELS}, format="omnet")
+    assert not any(
+        c.lstrip().startswith(tuple("=+-@")) for r in csv.reader(io.StringIO(text)) for c in r
+    )
+    rows = [line.split(",") for line in text.splitlines() if not line.startswith("#")]
+    assert [float(x) for x, _ in rows] == [i / 4 for i in range(len(LABELS))]
+    assert [codecs.escape_decode(label[1:-1])[0].decode() for _, label in rows] == LABELS
+
+
+def test_ns3_rounds_the_running_time_and_says_what_to_set(tmp_path):
+    with pytest.warns(FidelityWarning) as caught:
+        export(MODEL, tmp_path / "ns3.txt", 20_000, format="ns3", rng=1)
+    rows = MODEL.sample(20_000, rng=1)
+    file = pd.read_csv(tmp_path / "ns3.txt", sep=" ", names=["index", "type", "time", "size"])
+    assert file["index"].tolist() == list(range(1, 20_001))
+    assert set(file["type"]) == {"I", "P"}
+    assert file["time"].dtype == np.int64
+    assert abs(file["time"] - 1000 * rows["interarrival"].cumsum()).max() <= 0.5
+    assert file["size"].equals(rows["size"])
+    merged = (np.diff(file["time"], prepend=0) == 0).sum()
+    assert f"{merged:,} of 20,000" in str(caught[0].message)
+    assert "MaxPacketSize to 1519" in str(caught[1].message)
+
+
+def test_ns3_merges_an_eighth_of_the_bellcore_gaps(real_file):
+    trace = cl.read_trace(real_file("BC-pAug89-head.TL.gz")).set_axis(["gap", "size"], axis=1)
+    with pytest.warns(FidelityWarning):
+        times = pd.read_csv(io.StringIO(written(trace, format="ns3")), sep=" ", header=None)[2]
+    assert (times.diff() == 0).mean() == pytest.approx(0.13, abs=0.02)
+
+
+@pytest.mark.filterwarnings("error")
+def test_ns3_takes_a_fixed_size_and_is_silent_when_nothing_is_lost():
+    assert written({"gap": [0.5, 0.0]}, format="ns3", size="200") == "1 I 500 200\n2 P 500 200\n"
+
+
+@pytest.mark.parametrize(
+    ("size", "advice"), [(1024, "to 1025"), (70_000, "UDP datagram"), (5, "below 12")]
+)
+def test_ns3_warns_of_sizes_that_it_will_change(size, advice):
+    with pytest.warns(FidelityWarning, match=advice):
+        written({"gap": [1.0]}, format="ns3", size=size)
+
+
+@pytest.mark.parametrize(
+    ("trace", "options", "message"),
+    [
+        ({"a": [1], "b": [1]}, {"format": "jmt"}, "--gap"),
+        ({"gap": [1]}, {"format": "ns3"}, "--size"),
+        ({"gap": [1], "k": ["a"]}, {"format": "ns3", "size": "k"}, "labels"),
+        ({"gap": [1, -1]}, {"format": "jmt"}, "'gap' is -1 in row 1"),
+        ({"gap": [1, 5e6], "size": 99}, {"format": "ns3"}, "row 1 .*32 bits"),
+        ({"gap": [1e-5], "size": 99}, {"format": "ns3"}, "millisecond 0"),
+        ({"gap": [1]}, {"format": "csv", "gap": "gap"}, "no use"),
+        ({"gap": [1]}, {"format": "xml"}, "csv, jmt, ns3, omnet"),
+    ],
+)
+def test_what_a_format_cannot_hold_is_refused(trace, options, message):
+    with pytest.raises(cl.CorrlibError, match=message):
+        written(trace, **options)
+
+
+def test_a_failed_export_leaves_the_old_file(tmp_path):
+    path = tmp_path / "gaps.txt"
+    path.write_text("old")
+    with pytest.raises(cl.CorrlibError, match="at least 0"):
+        export(cl.IID(Standard("normal", shift=3)), path, 50_000, format="jmt", rng=0)
+    assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.filterwarnings("ignore::corrlib.errors.FidelityWarning")
+@pytest.mark.parametrize("format", FORMATS)
+def test_rows_are_written_as_they_come_and_a_closed_pipe_stops_them(format):
+    class Pipe(io.BytesIO):
+        def write(self, data):
+            if self.tell() > 50_000:
+                raise BrokenPipeError
+            return super().write(data[:4096])
+
+    pipe = Pipe()
+    with pytest.raises(BrokenPipeError):
+        write_rows(MODEL._columns, MODEL._frames(10**15, 1), pipe, format=format)
+    assert pipe.getvalue().decode().startswith(written(MODEL.sample(900, rng=1), format=format))
