@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 
+from corrlib._files import atomic_write
 from corrlib.errors import CorrlibError
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -33,3 +34,20 @@ def _matches(name: str, known: list[Path]) -> list[Path]:
         choices = ", ".join(path.stem for path in known)
         raise CorrlibError(f"there is no notebook {name!r}; choose from {choices}")
     return found
+
+
+def copy(folder: Path) -> list[Path]:
+    """Copy the notebooks into ``folder``, and return those left alone because they differ."""
+    kept = []
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in find():
+            target, content = folder / path.name, path.read_bytes()
+            if not target.exists():
+                with atomic_write(target, "wb") as handle:  # writable, unlike a read-only original
+                    handle.write(content)
+            elif target.read_bytes() != content:
+                kept.append(target)
+    except OSError as error:
+        raise CorrlibError(f"cannot write in {folder}: {error.strerror}; name another") from None
+    return kept

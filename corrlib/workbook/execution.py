@@ -1,9 +1,11 @@
 """Executing one notebook through papermill, in the running interpreter and a folder of its own."""
 
+import logging
 import os
 import subprocess
 import sys
 import tempfile
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,8 +18,11 @@ from jupyter_client.manager import AsyncKernelManager
 
 from corrlib.workbook import records
 
+EXPECTED_ERRORS = ("CorrlibError", "DivergenceError")  # their message says it all
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
+
+logging.getLogger("papermill").addHandler(logging.NullHandler())  # failures are returned instead
 
 
 @dataclass(frozen=True)
@@ -32,45 +37,64 @@ class Execution:
 def execute(
     source: str,
     parameters: Mapping[str, Any] | None = None,
-    inputs: Mapping[str, bytes] | None = None,
+    *,
+    sent: Mapping[str, tuple[str, bytes]] | None = None,
+    stop: threading.Event | None = None,
 ) -> Execution:
-    """Run the notebook whose JSON is ``source`` in a scratch folder holding ``inputs``."""
-    notebook = _tidied(nbformat.reads(source, as_version=4))
-    for cell in notebook.cells:
-        if cell.cell_type == "code":
-            cell.outputs, cell.execution_count = [], None
+    """Run the notebook whose JSON is ``source`` in a scratch folder; ``stop`` kills its kernel.
+
+    ``sent`` holds, by their path on another machine, the name and content of the files to read.
+    They are then the only data sets, and a parameter that is such a path points to the copy.
+    """
+    given, notebook = dict(parameters or {}), _cleared(source)
     with tempfile.TemporaryDirectory(prefix="corrlib-") as scratch:
-        folder, output = Path(scratch, "work"), Path(scratch, "executed.ipynb")
+        folder, data = Path(scratch, "work"), Path(scratch, "data")
+        output = Path(scratch, "executed.ipynb")
         folder.mkdir()
-        for name, content in (inputs or {}).items():
-            (folder / name).write_bytes(content)
+        data.mkdir()
+        environment, passed = _environment(folder), dict(given)
+        if sent is not None:
+            environment["CORRLIB_DATA"] = str(data)
+            for path, (name, content) in sent.items():
+                (data / name).write_bytes(content)
+                passed |= {key: str(data / name) for key in given if given[key] == path}
         error = None
         try:
             papermill.execute_notebook(
                 notebook,
                 output,
-                dict(parameters or {}),
+                passed,
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 start_timeout=300,
                 iopub_timeout=120,
                 record_timing=False,
-                kernel_manager_class=_manager(folder),
+                kernel_manager_class=_manager(folder, environment, stop or threading.Event()),
             )
         except papermill.PapermillExecutionError as failure:
-            known = failure.ename in ("CorrlibError", "DivergenceError")
+            known = failure.ename in EXPECTED_ERRORS
             error = failure.evalue if known else f"{failure.ename}: {failure.evalue}"
         except (RuntimeError, TimeoutError) as failure:
             error = f"the kernel stopped ({failure}); it may have run out of memory"
         if output.exists():
             notebook = _tidied(nbformat.read(output, as_version=4))
-        written = (p for p in folder.iterdir() if p.is_file() and p.name not in (inputs or {}))
-        files = {path.name: path.read_bytes() for path in sorted(written)}
-    return Execution(notebook, files, None if error is None else " ".join(error.split()))
+        files = {
+            path.name: path.read_bytes() for path in sorted(folder.iterdir()) if path.is_file()
+        }
+    for cell in notebook.cells:
+        if given and "injected-parameters" in cell.metadata.get("tags", ()):
+            cell.source = "\n".join(f"{key} = {value!r}" for key, value in given.items())
+    if error is not None:
+        error = " ".join(error.replace(f"{data}{os.sep}", "").split())
+    return Execution(notebook, files, error)
 
 
-def _manager(folder: Path) -> type[AsyncKernelManager]:
-    """A kernel manager that ignores the installed kernels and starts this interpreter."""
+def not_executed(source: str, cause: str) -> Execution:
+    """The result of a notebook that could not be started."""
+    return Execution(_cleared(source), {}, " ".join(cause.split()))
+
+
+def _environment(folder: Path) -> dict[str, str]:
     environment = {**os.environ, **dict.fromkeys(_ONE_THREAD, "1")}
     environment[records.FIGURES_VARIABLE] = str(folder)
     environment["IPYTHONDIR"] = str(folder.parent / "ipython")  # no history, no start-up files
@@ -80,6 +104,13 @@ def _manager(folder: Path) -> type[AsyncKernelManager]:
             places = environment[name].split(os.pathsep)
             absolute = (os.path.abspath(os.path.expanduser(place)) for place in places)
             environment[name] = os.pathsep.join(absolute)
+    return environment
+
+
+def _manager(
+    folder: Path, environment: dict[str, str], stop: threading.Event
+) -> type[AsyncKernelManager]:
+    """A kernel manager that ignores the installed kernels and starts this interpreter."""
     command = [sys.executable, "-Xfrozen_modules=off", "-m", "ipykernel_launcher"]
 
     class Manager(AsyncKernelManager):
@@ -94,7 +125,20 @@ def _manager(folder: Path) -> type[AsyncKernelManager]:
             quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
             await super().start_kernel(**options | quiet | {"cwd": folder, "env": environment})
 
+        async def is_alive(self) -> bool:  # type: ignore[override]
+            if stop.is_set() and self.provisioner and self.provisioner.has_process:
+                await self.provisioner.kill()  # this is asked every second while a cell runs
+            return await super().is_alive()
+
     return Manager
+
+
+def _cleared(source: str) -> nbformat.NotebookNode:
+    notebook = _tidied(nbformat.reads(source, as_version=4))
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs, cell.execution_count = [], None
+    return notebook
 
 
 def _tidied(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
@@ -103,6 +147,8 @@ def _tidied(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
         {"kernelspec": _KERNELSPEC, "language_info": {"name": "python"}}
     )
     notebook.nbformat_minor = 5
+    marker = papermill.execute.ERROR_MARKER_TAG
+    notebook.cells = [c for c in notebook.cells if marker not in c.metadata.get("tags", ())]
     for number, cell in enumerate(notebook.cells):
         cell.id = f"cell-{number}"
         tags = cell.metadata.get("tags")

@@ -1,0 +1,148 @@
+"""A batch of tasks into a folder: what is finished is skipped, and a failure costs only itself."""
+
+import json
+import re
+import sys
+import unicodedata
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import nbformat
+from tqdm import tqdm
+
+from corrlib._files import atomic_write
+from corrlib.errors import CorrlibError
+from corrlib.workbook import records, workers
+from corrlib.workbook.execution import Execution
+from corrlib.workbook.tasks import Task
+
+GENERATOR = '<meta name="generator" content="corrlib">'
+
+
+@dataclass(frozen=True)
+class Result:
+    """``stem`` names the executed notebook and its page. A failure's ends in ``.failed``."""
+
+    stem: str
+    notebook: Mapping[str, Any]
+    error: str | None = None
+
+
+def run_batch(
+    tasks: Sequence[Task], folder: Path, *, jobs: int | None, scheduler: str | None, force: bool
+) -> dict[str, Result]:
+    """The result of each task by name, in the tasks' order, with progress on stderr."""
+    results = {} if force else {t.name: done for t in tasks if (done := _finished(t, folder))}
+    if results:
+        _say(f"{len(results)} of {len(tasks)} finished and unchanged; --force runs them again")
+    todo = [task for task in tasks if task.name not in results]
+    if todo:
+        if scheduler is None:
+            runs: Any = workers.on_this_machine(todo, jobs)
+        else:
+            runs = workers.on_cluster(todo, jobs, scheduler)
+        bar = tqdm(total=len(todo), unit="notebook", disable=None, leave=False)
+        with closing(runs), bar:
+            for task, run in runs:
+                results[task.name] = _stored(task, run, folder)
+                outcome = "done" if run.error is None else f"failed: {run.error}"
+                _say(f"[{len(results)}/{len(tasks)}] {task.name} {outcome}")
+                bar.update()
+    return {task.name: results[task.name] for task in tasks}
+
+
+def prepare_folder(folder: Path) -> None:
+    """Create the folder, unless that would replace an index that corrlib did not write."""
+    index = folder / "index.html"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        if index.exists() and not _is_our_page(index):
+            raise CorrlibError(f"{index} was not written by corrlib; choose another folder with -o")
+        with atomic_write(probe := folder / ".corrlib-probe"):
+            pass
+        probe.unlink(missing_ok=True)
+    except OSError as error:
+        raise CorrlibError(
+            f"cannot write in {folder}: {error.strerror}; choose another folder with -o"
+        ) from None
+
+
+def is_free(folder: Path, name: str, origin: str) -> bool:
+    """Whether the task from ``origin`` can take ``name`` and replace no files but its own."""
+    for stem in (name, f"{name}.failed"):
+        notebook, page = folder / f"{stem}.ipynb", folder / f"{stem}.html"
+        if notebook.exists() and _stamp(notebook)[1].get("origin") != origin:
+            return False
+        if page.exists() and not _is_our_page(page):
+            return False
+    return name.casefold() != "index"
+
+
+def safe_name(text: str) -> str:
+    """Part of a file name that needs no quoting in a link, a shell or on any file system."""
+    words = re.findall(r"[\w.=-]+", unicodedata.normalize("NFC", text))
+    name = "_".join(words).encode()[:100].decode(errors="ignore").strip("._=-")
+    return re.sub(r"\.failed$", "_failed", name) or "unnamed"
+
+
+def write_page(path: Path, text: str) -> None:
+    """Write a page whole."""
+    with atomic_write(path, "wb") as handle:
+        handle.write(text.encode(errors="replace"))  # a file's name need not be valid Unicode
+
+
+def _finished(task: Task, folder: Path) -> Result | None:
+    notebook, stamp = _stamp(folder / f"{task.name}.ipynb")
+    if stamp.get("fingerprint") != task.fingerprint:
+        return None
+    if not all((folder / file).is_file() for file in stamp["files"]):
+        return None
+    _forget_failure(task, folder)
+    return Result(task.name, nbformat.reads(json.dumps(notebook), as_version=4))
+
+
+def _stored(task: Task, run: Execution, folder: Path) -> Result:
+    """Write a task's files, the notebook last. A failure leaves an earlier success as it was."""
+    stamp: dict[str, Any] = {"origin": task.origin}
+    if run.error is None:
+        files = {_place(task, name): content for name, content in run.files.items()}
+        (folder / f"{task.name}.ipynb").unlink(missing_ok=True)  # it vouches for the old files
+        for file, content in files.items():
+            (folder / file).parent.mkdir(exist_ok=True)
+            with atomic_write(folder / file, "wb") as handle:
+                handle.write(content)
+        stamp |= {"fingerprint": task.fingerprint, "files": list(files)}
+        _forget_failure(task, folder)
+    stem = task.name if run.error is None else f"{task.name}.failed"
+    run.notebook.metadata[records.KEY] = stamp
+    write_page(folder / f"{stem}.ipynb", nbformat.writes(run.notebook) + "\n")
+    return Result(stem, run.notebook, run.error)
+
+
+def _place(task: Task, file: str) -> str:
+    return f"{task.name}_figures/{file}" if file.endswith(".png") else f"{task.name}.{file}"
+
+
+def _forget_failure(task: Task, folder: Path) -> None:
+    for suffix in ("ipynb", "html"):
+        (folder / f"{task.name}.failed.{suffix}").unlink(missing_ok=True)
+
+
+def _stamp(path: Path) -> tuple[Any, dict[str, Any]]:
+    try:
+        notebook = json.loads(path.read_bytes())
+        return notebook, dict(notebook["metadata"][records.KEY])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None, {}
+
+
+def _is_our_page(path: Path) -> bool:
+    with open(path, "rb") as handle:
+        return GENERATOR.encode() in handle.read(500)
+
+
+def _say(line: str) -> None:
+    tqdm.write("".join(c if c.isprintable() else " " for c in line), file=sys.stderr)

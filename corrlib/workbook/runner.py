@@ -1,0 +1,123 @@
+"""``corrlib workbook``: run the notebooks, and write their pages and the scorecard."""
+
+import difflib
+import importlib.util
+import re
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import nbformat
+
+from corrlib import datasets
+from corrlib.errors import CorrlibError
+from corrlib.workbook import batch, catalogue, pages, parameters, scorecard
+from corrlib.workbook.tasks import Task, digest, file_digest, spawned_seed
+
+_EXTRAS = {"simpy": "sim", "ciw": "sim"}
+
+
+def run_workbook(
+    names: Sequence[str],
+    folder: Path,
+    *,
+    pairs: Sequence[tuple[str, str]] = (),
+    seed: int | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+) -> list[scorecard.Entry]:
+    """Run the named notebooks, or all, once for each combination of the values in ``pairs``."""
+    notebooks = {path: _read(path) for path in catalogue.find(names)}
+    known = {path: parameters.defaults(path.name, book) for path, book in notebooks.items()}
+    _check_names(pairs, {key for defaults in known.values() for key in defaults}, seed)
+    tasks: dict[str, tuple[Path, Task]] = {}
+    for path, notebook in notebooks.items():
+        for task in _tasks(path.stem, notebook, known[path], pairs, seed):
+            if task.name.casefold() in tasks:
+                raise CorrlibError(f"two notebooks are called {task.name}; rename one")
+            if not batch.is_free(folder, task.name, task.origin):
+                raise CorrlibError(
+                    f"{folder / task.name} would replace a file that this command did not write; "
+                    "choose another folder with -o"
+                )
+            tasks[task.name.casefold()] = path, task
+    batch.prepare_folder(folder)
+
+    lacking = {} if scheduler else {path: _lacking(book) for path, book in notebooks.items()}
+    runnable = [task for path, task in tasks.values() if not lacking.get(path)]
+    results = batch.run_batch(runnable, folder, jobs=jobs, scheduler=scheduler, force=force)
+    entries, links = [], {}
+    for path, task in tasks.values():
+        if result := results.get(task.name):
+            page, notebook, problem = f"{result.stem}.html", result.notebook, result.error
+            links.setdefault(path.stem, page)
+        else:
+            page, notebook, problem = None, notebooks[path], lacking[path]
+            print(f"{task.name} was not run: {problem}", file=sys.stderr)
+        entries.append(scorecard.Entry(task.name, notebook, task.parameters, page, problem))
+    for entry in entries:
+        if entry.page:
+            files = {"Scorecard": "index.html", "Notebook": f"{results[entry.name].stem}.ipynb"}
+            text = pages.notebook_page(
+                entry.notebook, title=entry.title, files=files, error=entry.problem, pages=links
+            )
+            batch.write_page(folder / entry.page, text)
+    batch.write_page(folder / "index.html", scorecard.index_page(entries))
+    return entries
+
+
+def _read(path: Path) -> Any:
+    try:
+        return nbformat.read(path, as_version=4)
+    except (OSError, ValueError, AttributeError, nbformat.ValidationError):
+        raise CorrlibError(f"{path} cannot be read as a notebook; save it from Jupyter") from None
+
+
+def _check_names(pairs: Sequence[tuple[str, str]], known: set[str], seed: int | None) -> None:
+    for key, _ in pairs:
+        if key not in known:
+            close = difflib.get_close_matches(key, known, 1)
+            listed = f"they take {', '.join(sorted(known)) or 'none'}"
+            hint = f"did you mean {close[0]}?" if close else listed
+            raise CorrlibError(f"none of these notebooks has a parameter {key!r}; {hint}")
+        if key == "seed" and seed is not None:
+            raise CorrlibError(
+                "give --seed, which spawns a seed for each run, or -p seed; not both"
+            )
+
+
+def _tasks(
+    stem: str,
+    notebook: Any,
+    known: Mapping[str, Any],
+    pairs: Sequence[tuple[str, str]],
+    seed: int | None,
+) -> list[Task]:
+    source, code = nbformat.writes(notebook), _code(notebook)
+    points, varied = parameters.grid(known, pairs)
+    labels = [".".join([stem, *(f"{key}={point[key]}" for key in varied)]) for point in points]
+    names = [batch.safe_name(label) for label in labels]
+    if len({name.casefold() for name in names}) < len(names):
+        names = [f"{name}.{digest(label)[:8]}" for name, label in zip(names, labels, strict=True)]
+    tasks = []
+    for name, point in zip(names, points, strict=True):
+        if seed is not None and "seed" in known:
+            point["seed"] = spawned_seed(seed, digest(stem, sorted(point.items())))
+        named = (data for data in datasets.names() if data in f"{code}{point}")
+        inputs = {path: file_digest(path) for data in named if (path := datasets.locate(data))}
+        tasks.append(Task(name, source, point, inputs, origin="workbook"))
+    return tasks
+
+
+def _lacking(notebook: Any) -> str | None:
+    """Why the notebook cannot run here, if it imports a package of an extra that is absent."""
+    for module in re.findall(r"^(?:import|from) (\w+)", _code(notebook), re.MULTILINE):
+        if module in _EXTRAS and importlib.util.find_spec(module) is None:
+            return f"it needs {module}; install corrlib's extra `{_EXTRAS[module]}`"
+    return None
+
+
+def _code(notebook: Any) -> str:
+    return "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")

@@ -1,0 +1,86 @@
+"""The workbook's index: every claim of every paper beside ours, the summary first."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from markupsafe import Markup
+
+from corrlib.workbook import pages, records
+from corrlib.workbook.formulas import markdown
+from corrlib.workbook.records import Claim
+
+MEANINGS = {
+    records.REPRODUCED: "ours is within the tolerance of the paper's figure",
+    records.DIFFERS: "it is not, and the reason is given",
+    records.UNEXPLAINED: "it is not, and no reason is known; with another seed, chance alone "
+    "puts about one claim in a hundred here",
+    records.OTHER_DATA: "the paper's data is not available, so we ran on another real trace",
+    records.STAND_IN: "synthetic rows took a trace's place, which shows only that the code runs",
+}
+
+
+@dataclass
+class Entry:
+    """A run of a notebook. ``page`` is None if it was not run, and ``problem`` then says why."""
+
+    name: str
+    notebook: Mapping[str, Any]
+    parameters: Mapping[str, Any]
+    page: str | None
+    problem: str | None = None
+    paper: str = ""
+    claims: list[Claim] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        if self.page and not self.problem:
+            for card in records.in_notebook(self.notebook, "scorecard")[-1:]:
+                self.paper, self.claims = card["paper"], [Claim(*row) for row in card["claims"]]
+
+    @property
+    def title(self) -> str:
+        """The notebook's first heading."""
+        return self._opening()[0].lstrip("# ") or self.name
+
+    @property
+    def question(self) -> Markup:
+        """Its first paragraph."""
+        return Markup(markdown(self._opening()[1]))
+
+    @property
+    def counts(self) -> dict[str, int]:
+        """The number of claims by verdict."""
+        return records.tally(self.claims)
+
+    @property
+    def differences(self) -> dict[str, list[Claim]]:
+        """The claims that differ, by reason."""
+        found: dict[str, list[Claim]] = {}
+        for claim in self.claims:
+            if claim.verdict in (records.DIFFERS, records.UNEXPLAINED):
+                found.setdefault(claim.reason, []).append(claim)
+        return found
+
+    def _opening(self) -> tuple[str, str]:
+        texts = (c["source"] for c in self.notebook["cells"] if c["cell_type"] == "markdown")
+        heading, _, rest = next(texts, "").strip().partition("\n")
+        return heading if heading.startswith("#") else "", rest.strip().partition("\n\n")[0]
+
+
+def index_page(entries: Sequence[Entry]) -> str:
+    """The scorecard."""
+    stand_ins = {
+        record["name"]: record["remedy"]
+        for entry in entries
+        if entry.page
+        for record in records.in_notebook(entry.notebook, "stand_in")
+    }
+    return pages.render(
+        "scorecard.html",
+        title="The corrlib workbook: scorecard",
+        entries=entries,
+        counts=records.tally(itertools.chain.from_iterable(entry.claims for entry in entries)),
+        meanings=MEANINGS,
+        stand_ins=stand_ins,
+    )

@@ -1,0 +1,56 @@
+"""A task is one execution of a notebook. Its result depends on the task alone, wherever it runs."""
+
+import functools
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+
+
+@dataclass(frozen=True)
+class Task:
+    """``name`` is the stem of its files. The rest is everything that decides its result."""
+
+    name: str
+    source: str
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    inputs: Mapping[Path, str] = field(default_factory=dict)
+    """The files that it reads, each with its `file_digest`."""
+    origin: str = ""
+    """Tells apart tasks that would have the same name."""
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes with the notebook, its parameters, its data, or the code that it calls."""
+        versions = [version(name) for name in ("numpy", "scipy", "pandas", "numba", "matplotlib")]
+        read = sorted(self.inputs.values())
+        return digest(self.source, self.parameters, read, library_digest(), versions)
+
+
+def digest(*parts: Any) -> str:
+    """The SHA-256 of plain values."""
+    return hashlib.sha256(json.dumps(parts, default=repr).encode()).hexdigest()
+
+
+def file_digest(path: Path) -> str:
+    """The SHA-256 of a file's content."""
+    with open(path, "rb") as handle:
+        return hashlib.file_digest(handle, "sha256").hexdigest()
+
+
+@functools.cache
+def library_digest() -> str:
+    """Identifies corrlib's source, which in a checkout changes without a new version number."""
+    return digest(sorted(digest(path.read_text("utf-8")) for path in _PACKAGE.rglob("*.py")))
+
+
+def spawned_seed(seed: int, key: str) -> int:
+    """A seed of its own for the task with digest ``key``, whatever else is in the batch."""
+    from numpy.random import SeedSequence
+
+    return int(SeedSequence(seed, spawn_key=(int(key, 16),)).generate_state(1)[0])

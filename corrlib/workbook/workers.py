@@ -1,0 +1,122 @@
+"""Executing tasks side by side: in kernels on this machine, or on a Dask cluster."""
+
+import os
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Any
+
+from corrlib.errors import CorrlibError
+from corrlib.workbook.execution import Execution, execute, not_executed
+from corrlib.workbook.tasks import Task, library_digest
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 600
+
+
+def cores() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_this_machine(tasks: Sequence[Task], jobs: int | None) -> Iterator[tuple[Task, Execution]]:
+    """Each task with its result, as they finish. The threads only wait for their kernels."""
+    stop = threading.Event()
+    with ThreadPoolExecutor(jobs or cores()) as pool:
+        futures = {pool.submit(execute, t.source, t.parameters, stop=stop): t for t in tasks}
+        try:
+            for future in as_completed(futures):
+                yield futures.pop(future), future.result()
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
+
+
+def on_cluster(
+    tasks: Sequence[Task], jobs: int | None, address: str
+) -> Iterator[tuple[Task, Execution]]:
+    """The same on the workers of a scheduler, which are sent every file that a task reads.
+
+    The files travel inside the task rather than being scattered, so that the scheduler can give
+    the task to another worker when one dies. Few are under way at a time, to bound the memory.
+    """
+    try:
+        import distributed
+    except ImportError:
+        raise CorrlibError("--scheduler needs Dask; install corrlib's extra `cluster`") from None
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise CorrlibError(
+            f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
+        ) from None
+    with client:
+        _check_workers(client, address)
+        waiting, running = list(reversed(tasks)), {}
+        finished = distributed.as_completed(loop=client.loop)
+        while waiting or running:
+            room = jobs or sum(client.nthreads().values()) + 1
+            while waiting and len(running) < room:
+                task = waiting.pop()
+                try:
+                    future = _submit(client, task)
+                except OSError as error:
+                    yield task, not_executed(task.source, f"cannot send its data: {error}")
+                    continue
+                running[future] = task
+                finished.add(future)
+            if running:
+                future = next(finished)
+                task = running.pop(future)
+                yield task, _result(future, task, address)
+
+
+def _check_workers(client: Any, address: str) -> None:
+    if not client.nthreads():
+        print(f"waiting for a worker: start one with `dask worker {address}`", file=sys.stderr)
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise CorrlibError(
+                f"no worker joined {address}; start one with `dask worker`"
+            ) from None
+
+
+def _submit(client: Any, task: Task) -> Any:
+    files = {str(path): (path.name, path.read_bytes()) for path in task.inputs}
+    job = _Job(task.source, task.parameters, files, library_digest())
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Sending large graph")
+        return client.submit(_on_worker, job, pure=False)
+
+
+def _result(future: Any, task: Task, address: str) -> Execution:
+    if future.status in ("cancelled", "lost"):
+        raise CorrlibError(f"lost the scheduler at {address}; run again to finish the rest")
+    try:
+        return future.result()
+    except Exception as error:  # anything can come back from a worker, and costs only this task
+        killed = type(error).__name__ == "KilledWorker"
+        cause = "every worker that tried it died" if killed else f"the worker failed: {error}"
+        return not_executed(task.source, cause)
+
+
+class _Job:
+    """A task's arguments in one object, so that Dask does not search them for its own keys."""
+
+    def __init__(
+        self,
+        source: str,
+        parameters: Mapping[str, Any],
+        files: Mapping[str, tuple[str, bytes]],
+        library: str,
+    ) -> None:
+        self.source, self.parameters, self.files, self.library = source, parameters, files, library
+
+
+def _on_worker(job: _Job) -> Execution:
+    if job.library != library_digest():
+        raise CorrlibError("it has another version of corrlib; install the same one everywhere")
+    return execute(job.source, job.parameters, sent=job.files)
