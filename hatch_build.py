@@ -1,0 +1,22 @@
+"""Puts the notebooks and the small data sets inside the wheel."""
+
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+# Named one by one, because a user may keep traces of their own in data/.
+DATA = ("README.md", "geyser.csv", "old-faithful.csv")
+
+
+class CarriedFiles(BuildHookInterface):
+    """An editable install gets no copies: it reads the checkout's own."""
+
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        if version == "editable":
+            return
+        carried = build_data["force_include"]
+        for path in sorted(Path(self.root, "notebooks").glob("*.ipynb")):
+            carried[str(path)] = f"corrlib/notebooks/{path.name}"
+        for name in DATA:
+            carried[str(Path(self.root, "data", name))] = f"corrlib/_data/{name}"
