@@ -1,0 +1,242 @@
+"""The two empirical copulas, as distributions on the unit cube that store only occupied cells."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._part import Part
+from corrlib._types import Floats, Ints, Seed
+from corrlib.errors import CorrlibError
+from corrlib.models.copula._kernels import mass_below
+from corrlib.models.copula._windows import row_numbers
+
+MOST_SLICES = 10_000_000
+
+
+class GridCopula(Part):
+    """``counts[i]`` points lie in the cell whose side on axis d is slice ``cells[i, d]``.
+
+    Slice j of axis d is ``(edges[d][j], edges[d][j + 1]]``; the first also holds 0.
+    """
+
+    cells: np.ndarray
+    counts: Ints
+    edges: tuple[Floats, ...]
+
+    @property
+    def dimension(self) -> int:
+        """The number of axes."""
+        return len(self.edges)
+
+    @property
+    def resolution(self) -> tuple[int, ...]:
+        """The number of slices on each axis."""
+        return tuple(len(edges) - 1 for edges in self.edges)
+
+    def cdf(self, u: ArrayLike) -> Floats:
+        """C(u), for one point or for points along the last axis."""
+        points, shape = self._points(u, self.dimension)
+        slices, shares = self._located(points)
+        mass = mass_below(self.cells, self.counts, slices, self._covered(shares))
+        return (mass / self.counts.sum()).reshape(shape)[()]
+
+    def pdf(self, u: ArrayLike) -> Floats:
+        """c(u) = (share of the points in u's cell) / (volume of the cell), and 0 off the cube."""
+        points, shape = self._points(u, self.dimension)
+        slices, _ = self._located(points)
+        ours, theirs = self._numbered(slices)
+        share = np.bincount(ours, self.counts, len(ours) + len(theirs))[theirs] / self.counts.sum()
+        share *= ((points >= 0) & (points <= 1)).all(axis=1)
+        sides = (np.diff(edges)[j] for edges, j in zip(self.edges, slices.T, strict=True))
+        with np.errstate(divide="ignore", over="ignore"):
+            return np.exp(np.log(share) - sum(map(np.log, sides))).reshape(shape)[()]
+
+    def conditional_cdf(self, u: ArrayLike) -> Floats:
+        """P(U_d ≤ u_d | U_1 = u_1, ..., U_{d-1} = u_{d-1}), for points of d coordinates.
+
+        It is NaN at a dead end: where no point of the copula meets the condition.
+        """
+        points, shape = self._points(u, min(max(np.shape(u)[-1:] or [1]) or 1, self.dimension))
+        slices, shares = self._located(points)
+        last = points.shape[1] - 1
+        size = self.resolution[last]
+        ours, theirs = self._numbered(slices[:, :last])
+        keys = ours * size + self.cells[:, last]
+        order = np.argsort(keys)
+        keys, sums = keys[order], np.append(0, np.cumsum(self.counts[order]))
+        start, below, upto, end = (
+            sums[keys.searchsorted(theirs * size + j)]
+            for j in (0, slices[:, last], slices[:, last] + 1, size)
+        )
+        mass = below - start + self._covered(shares[:, last]) * (upto - below)
+        return (mass / np.where(end > start, end - start, np.nan)).reshape(shape)[()]
+
+    def sample(
+        self, n: int, rng: Seed = None, *, given: Mapping[int, float] | None = None
+    ) -> Floats:
+        """``n`` independent points, as rows; ``given`` fixes some coordinates, by axis from 0."""
+        n = whole_number("n", n)
+        fixed = {
+            whole_number("axis", d, 0, self.dimension - 1): u for d, u in (given or {}).items()
+        }
+        weights = self.counts.astype(np.float64)
+        for axis, u in fixed.items():
+            if not 0 <= u <= 1:
+                raise CorrlibError(f"the value given for axis {axis} is {u}; it must be in [0, 1]")
+            weights *= self.cells[:, axis] == slice_of(self.edges[axis], u)
+        if not weights.any():
+            raise CorrlibError(
+                "a dead end: no point of the copula lies in the given slices; "
+                "fix fewer values, or fit at a lower resolution"
+            )
+        generator = np.random.default_rng(rng)
+        cells = generator.choice(len(weights), n, p=weights / weights.sum())
+        points = generator.random((n, self.dimension))
+        for axis in range(self.dimension):
+            boxes, sides = self._sides(axis)
+            top, width = sides[boxes[cells]].T
+            points[:, axis] = fixed.get(axis, top - points[:, axis] * width)
+        return points
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} with {self.dimension} axes, {self.counts.sum():,} points>"
+
+    @abstractmethod
+    def _covered(self, shares: Floats) -> Floats:
+        """The part of a cell's mass that counts as below a cut at these shares of its side."""
+
+    @abstractmethod
+    def _sides(self, axis: int) -> tuple[np.ndarray, Floats]:
+        """The intervals, as top and width, that draws are uniform on, after each cell's index."""
+
+    def _points(self, u: ArrayLike, coordinates: int) -> tuple[Floats, tuple[int, ...]]:
+        points = np.array(u, dtype=np.float64, ndmin=1)
+        if points.shape[-1] != coordinates or np.isnan(points).any():
+            raise CorrlibError(
+                f"expected points of {coordinates} coordinates along the last axis and no NaN; "
+                f"the shape given is {points.shape}"
+            )
+        return points.reshape(-1, coordinates), points.shape[:-1]
+
+    def _located(self, points: Floats) -> tuple[Ints, Floats]:
+        """Each coordinate's slice, and how far through the slice it lies."""
+        slices, shares = np.empty(points.shape, dtype=np.int64), np.empty(points.shape)
+        for axis, u in enumerate(points.T):
+            edges = self.edges[axis]
+            j = slices[:, axis] = slice_of(edges, u)
+            shares[:, axis] = np.clip((u - edges[j]) / (edges[j + 1] - edges[j]), 0, 1)
+        return slices, shares
+
+    def _numbered(self, slices: Ints) -> list[Ints]:
+        """Numbers for our cells and for ``slices``, equal where they agree on its leading axes."""
+        both = (np.append(self.cells[:, axis], j) for axis, j in enumerate(slices.T))
+        return np.split(row_numbers(both, len(self.cells) + len(slices)), [len(self.cells)])
+
+
+class MultilinearCopula(GridCopula, tag="multilinear-copula"):
+    """c(u) = N_j / (n · volume of j) on each cell j (Nassaj 2010, section 7.2).
+
+    ``cells`` has a row of slice numbers for each occupied cell, and ``counts`` its N_j, by default
+    1. A slice is as wide as its share of the points, so the margins are uniform whatever the
+    counts; with n/K points in each, the grid is the thesis's.
+    """
+
+    def __init__(self, cells: ArrayLike, counts: ArrayLike | None = None) -> None:
+        given = _whole_numbers("cells", _rows("cells", cells), 0)
+        self.counts = _counts(counts, len(given))
+        ranked = np.empty(given.shape, dtype=np.int32)
+        edges = []
+        for axis, column in enumerate(given.T):
+            used = np.unique(column)
+            ranked[:, axis] = column if used[-1] == len(used) - 1 else used.searchsorted(column)
+            below = np.append(0.0, np.cumsum(np.bincount(ranked[:, axis], self.counts)))
+            edges.append(below / below[-1])
+        self.cells = ranked
+        self.edges = tuple(edges)
+
+    def _covered(self, shares: Floats) -> Floats:
+        return shares
+
+    def _sides(self, axis: int) -> tuple[np.ndarray, Floats]:
+        edges = self.edges[axis]
+        return self.cells[:, axis], np.column_stack([edges[1:], np.diff(edges)])
+
+    def _state(self) -> dict[str, Any]:
+        return {"cells": self.cells, "counts": self.counts}
+
+
+class ApproximateCopula(GridCopula, tag="approximate-copula"):
+    """C(l/K, m/K, ...) = the share of ``points`` at or below it (Nassaj 2010, Eq. 7.1).
+
+    The cdf is a step function on a grid of ``resolution`` = K equal slices an axis, and the density
+    is Eq. 7.2. The margins are only nearly uniform, and under ties not at all. A draw is one of the
+    points themselves (section 7.1.1).
+    """
+
+    def __init__(
+        self, points: ArrayLike, *, resolution: int | Sequence[int], counts: ArrayLike | None = None
+    ) -> None:
+        self.points = _rows("points", points).astype(np.float64)
+        if not ((self.points >= 0) & (self.points <= 1)).all():
+            raise CorrlibError("points must lie in the unit cube; transform each column by its cdf")
+        self.counts = _counts(counts, len(self.points))
+        self.edges = tuple(map(equal_edges, resolutions(resolution, self.points.shape[1])))
+        slices = list(map(slice_of, self.edges, self.points.T))
+        self.cells = np.column_stack(slices).astype(np.int32)
+
+    def _covered(self, shares: Floats) -> Floats:
+        return np.floor(shares)
+
+    def _sides(self, axis: int) -> tuple[np.ndarray, Floats]:
+        tops, places = np.unique(self.points[:, axis], return_inverse=True)
+        return places, np.column_stack([tops, np.zeros(len(tops))])
+
+    def _state(self) -> dict[str, Any]:
+        return {"points": self.points, "resolution": self.resolution, "counts": self.counts}
+
+
+def equal_edges(resolution: int) -> Floats:
+    """The edges of ``resolution`` equal slices."""
+    return np.arange(resolution + 1) / resolution
+
+
+def slice_of(edges: Floats, u: ArrayLike) -> Ints:
+    """The slice that holds each ``u``; the outer slices also take what lies beyond them."""
+    return edges[1:-1].searchsorted(np.asarray(u))
+
+
+def resolutions(resolution: Any, count: int) -> list[int]:
+    """A checked number of slices for each of ``count`` axes, from one for all or one for each."""
+    each = list(resolution) if np.ndim(resolution) == 1 else [resolution] * count
+    if len(each) != count:
+        raise CorrlibError(f"resolution has {len(each)} numbers; give one, or {count}")
+    return [whole_number("resolution", k, 1, MOST_SLICES) for k in each]
+
+
+def _rows(name: str, values: ArrayLike) -> np.ndarray:
+    rows = np.asarray(values)
+    if rows.ndim != 2 or not rows.size or rows.dtype.kind not in "iuf":
+        raise CorrlibError(f"{name} must be rows of numbers with a column for each axis")
+    return rows
+
+
+def _counts(counts: ArrayLike | None, rows: int) -> Ints:
+    given = np.ones(rows, dtype=np.int64) if counts is None else np.asarray(counts)
+    if given.shape != (rows,):
+        raise CorrlibError(f"counts must have {rows} numbers, not the shape {given.shape}")
+    whole = _whole_numbers("counts", given, 1).astype(np.int64)
+    if whole.sum(dtype=np.float64) > 2**50:
+        raise CorrlibError("counts must sum to less than 10^15; scale them down")
+    return whole
+
+
+def _whole_numbers(name: str, values: np.ndarray, least: int) -> np.ndarray:
+    kind = values.dtype.kind
+    whole = kind in "iu" or (kind == "f" and (values == np.floor(values)).all())
+    if not whole or values.min() < least or int(min(values.max().item(), 2**51)) > 2**50:
+        raise CorrlibError(f"{name} must be whole numbers from {least} to 10^15")
+    return values

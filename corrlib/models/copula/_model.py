@@ -1,0 +1,265 @@
+"""The model: marginals joined by an empirical copula of sliding windows."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from corrlib._checks import one_of, whole_number
+from corrlib._column import Column
+from corrlib._table import Table, as_table
+from corrlib._types import Floats, Seed, TraceLike
+from corrlib.errors import CorrlibError, FidelityWarning, ReplayWarning
+from corrlib.marginals.base import Marginal
+from corrlib.marginals.columns import columns_for, fit_marginals
+from corrlib.marginals.standard import as_marginal
+from corrlib.models.base import Block, Model
+from corrlib.models.copula._chain import Chain
+from corrlib.models.copula._cube import (
+    ApproximateCopula,
+    GridCopula,
+    MultilinearCopula,
+    equal_edges,
+    resolutions,
+    slice_of,
+)
+from corrlib.models.copula._kernels import ABOVE_ZERO, BELOW_ONE
+from corrlib.models.copula._windows import Rings, first_rows, row_numbers
+
+_KINDS = ("multilinear", "approximate")
+_MOST_AXES = 10_000
+_MOST_ENTRIES = 400_000_000
+_MOST_REPLAYED = 0.5
+_MOST_LOST = 0.1
+
+
+class Copula(Model, tag="copula"):
+    """X[t, d] = F_d⁻¹(U[t, d]), with U[t] drawn from a copula given U[t - m + 1], ..., U[t - 1].
+
+    The copula has an axis for each column of each of the m rows of a window, the oldest row
+    first, so m is its dimension over the number of ``marginals``. With m = 1 the rows are
+    independent random vectors. A fitted model embeds measured values (Nassaj 2010, chapter 7).
+    """
+
+    def __init__(
+        self, copula: GridCopula, marginals: Any, *, columns: Sequence[Column | str] | None = None
+    ) -> None:
+        given = marginals if isinstance(marginals, list | tuple) else [marginals]
+        if not isinstance(copula, GridCopula):
+            raise CorrlibError(
+                "copula must be a MultilinearCopula or an ApproximateCopula; "
+                "for a trace, use Copula.fit"
+            )
+        if not given or copula.dimension % len(given):
+            raise CorrlibError(
+                f"the copula's {copula.dimension} axes are not whole rows of {len(given)} columns; "
+                "give one marginal for each column"
+            )
+        self.copula = copula
+        self.marginals = tuple(map(as_marginal, given))
+        self.window = copula.dimension // len(given)
+        self._columns = columns_for(self.marginals, columns)
+        self._chain = Chain(copula, len(given))
+
+    @classmethod
+    def fit(
+        cls,
+        trace: TraceLike,
+        *,
+        window: int = 2,
+        resolution: int | Sequence[int] | None = None,
+        kind: str = "multilinear",
+        marginals: Any = "auto",
+        rng: Seed = None,
+    ) -> Self:
+        """Count the trace's windows of ``window`` rows in the cells of a grid. Nothing is random.
+
+        ``resolution`` is the thesis's K, the number of equally filled slices of an axis, or a list
+        with one for each column. By default the slices follow the data: narrower in a heavy tail,
+        and for the past rows no finer than lets each past recur. ``kind`` is ``"multilinear"``,
+        which draws uniformly within a cell, or ``"approximate"``, which draws the trace's own
+        rows. ``marginals`` is ``"auto"``, ``"step"``, ``"interpolated"``, ``"standard"`` or a
+        distribution, or a list or dict of those by column.
+        """
+        window = whole_number("window", window, 1)
+        approximate = one_of("kind", kind, _KINDS) == "approximate"
+        table = as_table(trace, min_rows=max(2, window))
+        _require_room(table, window)
+        each = None if resolution is None else resolutions(resolution, len(table.columns))
+        stepped = approximate and isinstance(marginals, str) and marginals == "auto"
+        fitted = fit_marginals(table, "step" if stepped else marginals)
+        rings = Rings(table.bounds, window)
+        copula = (
+            _approximate(table, rings, each, fitted)
+            if approximate
+            else _multilinear(table, rings, each)
+        )
+        model = cls(copula, fitted, columns=table.columns)
+        model._warn_of_replay(table)
+        if each is None:
+            model._warn_of_lost_correlation(table)
+        return model
+
+    def correlations(self, lags: int = 5) -> Floats:
+        """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``, without sampling."""
+        return self._chain.correlations(self.marginals, whole_number("lags", lags))
+
+    def conditional_sample(
+        self,
+        n: int,
+        rng: Seed = None,
+        *,
+        given: Mapping[Any, Any] | None = None,
+        past: TraceLike = None,
+    ) -> pd.DataFrame:
+        """``n`` independent draws of the row that follows ``past`` and holds the ``given`` values.
+
+        ``given`` maps column names to values. Of ``past``, the last window - 1 rows count.
+        """
+        count = len(self._columns)
+        older = self.copula.dimension - count
+        known: dict[int, float] = {}
+        if past is not None and older:
+            rows = as_table(past, like=self._columns).sequences[-1][:, 1 - self.window :]
+            known |= enumerate(rows.T.ravel().tolist(), older - rows.size)
+        for name, value in (given or {}).items():
+            if name not in self.columns:
+                raise CorrlibError(f"there is no column {name!r}; choose from {list(self.columns)}")
+            d = self.columns.index(name)
+            like = self._columns[d]
+            cell = as_table(pd.DataFrame({name: [value]}), like=[like])
+            if cell.columns[0].is_categorical != like.is_categorical:
+                raise CorrlibError(f"column {name!r} holds numbers, not {value!r}")
+            known[older + d] = cell.values[0, 0]
+        for axis, x in known.items():
+            column = self._columns[axis % count]
+            if column.labels is not None and x == len(column.labels):
+                raise CorrlibError(f"column {column.name!r} never held the category that is given")
+        fixed = {axis: float(self.marginals[axis % count].cdf(x)) for axis, x in known.items()}
+        u = self.copula.sample(n, rng, given=fixed)[:, older:].clip(ABOVE_ZERO, BELOW_ONE)
+        values = np.array([marginal.ppf(u[:, d]) for d, marginal in enumerate(self.marginals)])
+        for d in range(count):
+            values[d] = known.get(older + d, values[d])
+        return self._frame(values)
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        for block in self._chain.uniforms(rng, sizes):
+            yield [marginal.ppf(u) for marginal, u in zip(self.marginals, block, strict=True)]
+
+    def _facts(self) -> dict[str, Any]:
+        count, resolution = len(self._columns), self.copula.resolution
+        facts: dict[str, Any] = {"window": self.window, "resolution": resolution[-count:]}
+        if resolution[:-count] != resolution[count:]:
+            facts["resolution of the past"] = resolution[:-count]
+        facts["kind"] = _KINDS[isinstance(self.copula, ApproximateCopula)]
+        facts["windows"] = f"{self.copula.counts.sum():,} in {len(self.copula.counts):,} entries"
+        if self.window > 1:
+            facts["pasts"] = f"{self._chain.pasts:,}"
+            facts["forced steps"] = f"{self._forced_share():.1%} follow a past seen only once"
+        return facts | {"marginals": "\n".join(map(repr, self.marginals))}
+
+    def _state(self) -> dict[str, Any]:
+        return {"copula": self.copula, "marginals": self.marginals, "columns": self._columns}
+
+    def _forced_share(self) -> float:
+        return float((self._chain.visits == 1).sum() / self._chain.visits.sum())
+
+    def _warn_of_replay(self, table: Table) -> None:
+        if self.window > 1:
+            share = self._forced_share()
+            what = "steps follow a past that the trace shows only once, so the model replays it"
+            remedy = "lower the resolution or the window"
+        else:
+            share = _copied_rows(self.copula, table)
+            what = "rows have a cell to themselves that holds no other values, so are replayed"
+            remedy = "lower the resolution"
+        if share > _MOST_REPLAYED:
+            warnings.warn(f"{share:.0%} of the {what}; {remedy}", ReplayWarning, stacklevel=3)
+
+    def _warn_of_lost_correlation(self, table: Table) -> None:
+        """The default grid can be too coarse: many columns or a long window on a short trace."""
+        from corrlib.diagnostics.correlation import correlations
+
+        numeric = [d for d, column in enumerate(table.columns) if not column.is_categorical]
+        if not numeric:
+            return
+        lags = min(self.window - 1, 5)
+        theirs = correlations(table.select(numeric), lags)
+        ours = self.correlations(lags)[:, numeric][:, :, numeric]
+        lost = np.abs(theirs) - np.sign(theirs) * ours
+        h, i, j = np.unravel_index(lost.argmax(), lost.shape)
+        if lost[h, i, j] > max(_MOST_LOST, 4 / len(table) ** 0.5):
+            first, second = (self.columns[numeric[k]] for k in (i, j))
+            warnings.warn(
+                f"the lag-{h} correlation of {first!r} with {second!r} is {theirs[h, i, j]:.2f} in "
+                f"the trace but {ours[h, i, j]:.2f} in the copula; fit fewer columns, a shorter "
+                "window or empirical marginals, or try the model 'varta'",
+                FidelityWarning,
+                stacklevel=3,
+            )
+
+
+def _require_room(table: Table, window: int) -> None:
+    longest = int(np.diff(table.bounds).max())
+    if longest < window:
+        raise CorrlibError(f"no sequence has the {window} rows of a window; use window={longest}")
+    axes = window * len(table.columns)
+    if axes > _MOST_AXES or axes * len(table) > _MOST_ENTRIES:
+        raise CorrlibError(
+            f"{len(table):,} windows of {axes:,} values pass the limit of {_MOST_AXES:,} values "
+            f"each or {_MOST_ENTRIES:,} in all; use a shorter window, or fewer rows or columns"
+        )
+
+
+def _multilinear(table: Table, rings: Rings, each: Sequence[int] | None) -> MultilinearCopula:
+    from corrlib.models.copula import _grid
+
+    if each is None:
+        slices = _grid.default_slices(table, rings)
+    else:
+        slices = [list(map(_grid.equal_slices, table.values, each))] * rings.window
+    rings.connect(slices)
+    numbers = row_numbers(rings.columns(slices), len(table))
+    return MultilinearCopula(_windows(slices, rings, numbers), np.bincount(numbers))
+
+
+def _approximate(
+    table: Table, rings: Rings, each: Sequence[int] | None, marginals: Sequence[Marginal]
+) -> ApproximateCopula:
+    from corrlib.models.copula import _grid
+
+    points = [marginal.cdf(x) for marginal, x in zip(marginals, table.values, strict=True)]
+    if each is None:
+        most = _grid.default_resolution(table)
+        each = [_grid.default_equal_resolution(points, most, rings)] * len(points)
+    slices = [slice_of(equal_edges(k), u) for k, u in zip(each, points, strict=True)]
+    rings.connect([slices] * rings.window)
+    codes = [pd.factorize(u)[0] for u in points]
+    numbers = row_numbers(rings.columns([codes] * rings.window), len(table))
+    return ApproximateCopula(
+        _windows([points] * rings.window, rings, numbers),
+        resolution=list(each) * rings.window,
+        counts=np.bincount(numbers),
+    )
+
+
+def _windows(
+    values: Sequence[Sequence[np.ndarray]], rings: Rings, numbers: np.ndarray
+) -> np.ndarray:
+    """One window for each of ``numbers``, oldest row first, from ``values[lag][column]``."""
+    places = zip(values, rings.places(first_rows(numbers)), strict=True)
+    return np.column_stack([x[rows] for columns, rows in list(places)[::-1] for x in columns])
+
+
+def _copied_rows(copula: GridCopula, table: Table) -> float:
+    """The share of rows alone in a cell whose every slice holds a single value."""
+    numbers = row_numbers(copula.cells.T, len(copula.cells))
+    alone = np.bincount(numbers, copula.counts)[numbers] == 1
+    for cells, values in zip(copula.cells.T, table.values, strict=True):
+        if alone.any():
+            ordered, sizes = np.sort(values), np.bincount(cells, copula.counts).astype(np.int64)
+            ends = np.cumsum(sizes)
+            alone &= ordered[(ends - sizes)[cells]] == ordered[ends[cells] - 1]
+    return float(alone.sum() / len(table))
