@@ -156,7 +156,7 @@ class AbsorbingChain(Marginal):
             largest = max(power.max(), 1e-300)
             power, log_power = power / largest, 2 * log_power + np.log(largest)
             if self.is_acyclic:
-                np.fill_diagonal(power, np.exp(np.minimum(log_stay - log_power, 0)))
+                np.fill_diagonal(power, np.exp(np.minimum(log_stay - log_power, 50)))
         if which == 2:
             return log_rows + np.log(rows @ self.exits)
         return np.exp(log_rows) * rows.sum(axis=1) if which else absorbed

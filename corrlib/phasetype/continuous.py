@@ -80,7 +80,7 @@ class PhaseType(AbsorbingChain, tag="phase-type"):
         slowest = np.linalg.solve(-self.T, np.ones(self.order)).max()
         ends = np.log([1e-13 / self._rates.max(), 200 * slowest])
         with np.errstate(all="ignore"):
-            table = knots(np.arange(*ends, 0.05))
+            table = knots(np.arange(ends[0], ends[1], 0.05))
             for _ in range(16):
                 # Between modes that lie far apart F is flat to the last digit.
                 highest = np.maximum.accumulate(table[1])

@@ -21,6 +21,7 @@ FEW_VALUES = 2048
 _DEFAULT_ORDER = 5
 _SEARCH_CELLS = 400
 _FINAL_CELLS = 16384
+_MOST_CYCLES = 1000
 
 
 def fit_hyper_erlang(
@@ -29,7 +30,6 @@ def fit_hyper_erlang(
     *,
     shape: Sequence[int] | None = None,
     weights: ArrayLike | None = None,
-    max_iterations: int = 3000,
 ) -> PhaseType:
     """f(x) = Σ_j w_j λ_j^k_j x^(k_j - 1) exp(-λ_j x) / (k_j - 1)!, with Σ_j k_j = ``order``.
 
@@ -38,7 +38,7 @@ def fit_hyper_erlang(
     each value occurs. Zeros become an atom at zero with their share of the sample, so ``alpha``
     then sums to less than 1. The fit has the sample's mean, and uses no random numbers.
     """
-    fit = _fit(*_distinct(gaps, weights), order, shape, max_iterations, discrete=False)
+    fit = _fit(*_distinct(gaps, weights), order, shape, discrete=False)
     return PhaseType.hyper_erlang(fit.weights, fit.shape, fit.shape / fit.means)
 
 
@@ -48,7 +48,6 @@ def fit_negative_binomial(
     *,
     shape: Sequence[int] | None = None,
     weights: ArrayLike | None = None,
-    max_iterations: int = 3000,
 ) -> DiscretePhaseType:
     """P(X = x) = Σ_j w_j C(x - 1, k_j - 1) p_j^k_j (1 - p_j)^(x - k_j), with Σ_j k_j = ``order``.
 
@@ -60,7 +59,7 @@ def fit_negative_binomial(
             f"a negative binomial takes whole numbers, not {values[values % 1 > 0][0]:g}; "
             "round them or use fit_hyper_erlang"
         )
-    fit = _fit(values, mass, order, shape, max_iterations, discrete=True)
+    fit = _fit(values, mass, order, shape, discrete=True)
     success = np.minimum(fit.shape / fit.means, 1.0)
     if success.min() < 1e-12:
         raise CorrlibError(f"counts up to {values[-1]:g} are too large; use fit_hyper_erlang")
@@ -102,6 +101,7 @@ def _distinct(sample: TraceLike, weights: ArrayLike | None) -> tuple[Floats, Flo
             f"row {row} (counting from 0) is {values[row]:g}, but a phase-type distribution has "
             "no negative values; drop or shift them"
         )
+    mass: np.ndarray
     if weights is None:
         distinct, mass = np.unique(values, return_counts=True)
     else:
@@ -117,7 +117,6 @@ def _fit(
     mass: Floats,
     order: int | None,
     shape: Sequence[int] | None,
-    max_iterations: int,
     *,
     discrete: bool,
 ) -> Branches:
@@ -126,7 +125,6 @@ def _fit(
     if order is None:
         order = sum(lengths) if lengths else _DEFAULT_ORDER
     order = whole_number("order", order, 1, MAX_ORDER)
-    cycles = -(-whole_number("max_iterations", max_iterations, 1) // 3)
     if lengths and sum(lengths) != order:
         raise CorrlibError(f"shape has {sum(lengths)} phases and order is {order}; give only one")
     x, w = values[values > 0], mass[values > 0]
@@ -147,14 +145,14 @@ def _fit(
         leaders = search_shapes(coarse, order)
 
     fine = Sample(x, w, order, discrete, 0.0 if len(x) <= _FINAL_CELLS else 0.002)
-    best, *others = (fine.improve(leader, min(cycles, 3), 1e-10) for leader in leaders)
+    best, *others = (fine.improve(leader, 3, 1e-10) for leader in leaders)
     for other in others:
         best = other if other.likelihood > best.likelihood + 1e-8 else best
-    best = fine.improve(best, max(cycles, 2), 1e-10)
+    best = fine.improve(best, _MOST_CYCLES, 1e-10)
     if best.gain > 1e-7:
         warnings.warn(
-            f"EM stopped after {max_iterations:,} iterations with the mean log-likelihood still "
-            f"rising by {best.gain / 3:.1g} in each; raise max_iterations",
+            f"EM stopped after {3 * _MOST_CYCLES:,} iterations with the mean log-likelihood still "
+            f"rising by {best.gain / 3:.1g} in each; try a lower order",
             ConvergenceWarning,
             stacklevel=3,
         )

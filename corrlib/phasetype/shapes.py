@@ -88,8 +88,9 @@ class _Growth:
         for added in _NEW_LENGTHS:
             for fit in best.get(order - added, [])[:1]:
                 yield self._with_branch(fit, added)
-                for j in np.flatnonzero((fit.shape >= added) & (fit.shape < 2 * added + 2)):
-                    yield from _splits(fit, j, fit.shape[j], added)
+                for j, length in enumerate(fit.shape):
+                    if added <= length < 2 * added + 2:
+                        yield from _splits(fit, j, length, added)
 
     def exchanges(self, fit: Branches) -> Iterator[Branches]:
         count = len(fit.shape)

@@ -1,0 +1,104 @@
+"""The MAPs whose gaps follow a given representation (α, T), and how correlated they can be.
+
+Such a MAP has D0 = T. What is left to choose is the coupling π[i, j], the probability that one gap
+ends in phase i and the next starts in phase j. Its rows must sum to the probabilities of ending,
+and its columns to α.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrlib._types import Floats
+from corrlib.errors import CorrlibError
+from corrlib.phasetype.continuous import PhaseType
+
+
+class Ends(NamedTuple):
+    """By phase: the chance that a gap starts or ends there, and its mean length if it does."""
+
+    start: Floats
+    mean_from: Floats
+    end: Floats
+    mean_until: Floats
+
+    @classmethod
+    def of(cls, alpha: Floats, T: Floats, exits: Floats) -> "Ends":
+        """With M = (-T)⁻¹: α, M1, αM ∘ exits and αM² / αM."""
+        M = sojourns(T)
+        stay = alpha @ M
+        return cls(alpha, M.sum(axis=1), stay * exits, stay @ M / np.maximum(stay, 1e-300))
+
+    def extreme(self, largest: bool) -> Floats:
+        """The π that solves the linear programme: max (or min) Σ π[i, j] until[i] from[j].
+
+        It is a transport problem whose cost is a product, so sorting solves it: long gaps are
+        matched with long ones (or with short ones) for as far as their probabilities go.
+        """
+        rows = np.argsort(self.mean_until)
+        columns = np.argsort(self.mean_from if largest else -self.mean_from)
+        row_top, column_top = np.empty((2, len(rows)))
+        row_top[rows] = np.cumsum(self.end[rows])
+        column_top[columns] = np.cumsum(self.start[columns])
+        bottom = np.maximum.outer(row_top - self.end, column_top - self.start)
+        return np.maximum(np.minimum.outer(row_top, column_top) - bottom, 0)
+
+    def bound(self, largest: bool) -> float:
+        """The largest (or the smallest) E[X_t X_(t+1)]."""
+        return float(self.mean_until @ self.extreme(largest) @ self.mean_from)
+
+
+def sojourns(T: Floats) -> Floats:
+    """M = (-T)⁻¹: the mean time spent in phase j after a start in phase i."""
+    return np.maximum(np.linalg.inv(-T), 0)
+
+
+def ends_of(distribution: PhaseType) -> Ends:
+    """The `Ends` of a distribution that a MAP's gaps can have."""
+    require_continuous(distribution)
+    if distribution._atom:
+        raise CorrlibError(
+            f"the distribution is zero with probability {distribution._atom:.3g}, which a MAP's "
+            "gaps never are; fit it to the positive gaps"
+        )
+    return Ends.of(distribution.alpha, distribution.T, distribution.exits)
+
+
+def require_continuous(distribution: PhaseType) -> None:
+    """Refuse anything but a `PhaseType`."""
+    if not isinstance(distribution, PhaseType):
+        raise CorrlibError(
+            f"expected a PhaseType, not a {type(distribution).__name__}; "
+            "fit one with fit_hyper_erlang"
+        )
+
+
+def joint_moment_range(distribution: PhaseType) -> tuple[float, float]:
+    """The least and greatest E[X_t X_(t+1)] = αM² D1 M1 over all MAPs with this α and D0 = T."""
+    ends = ends_of(distribution)
+    return ends.bound(largest=False), ends.bound(largest=True)
+
+
+def correlation_range(distribution: PhaseType) -> tuple[float, float]:
+    """ρ₁ = (E[X_t X_(t+1)] - E[X]²) / Var X at both ends of `joint_moment_range`.
+
+    The range belongs to the representation: another (α, T) of the same distribution has another.
+    """
+    low, high = joint_moment_range(distribution)
+    square, variance = distribution.mean() ** 2, distribution.var()
+    return (low - square) / variance, (high - square) / variance
+
+
+def extreme_matrices(distribution: PhaseType, *, largest: bool = True) -> tuple[Floats, Floats]:
+    """(D0, D1) that attain an end of `joint_moment_range`.
+
+    At the upper end the phases often fall into classes that never meet, so that one run stays in
+    one class. `map_matrices` gives a MAP that can be simulated.
+    """
+    return matrices_for(distribution, ends_of(distribution).extreme(largest))
+
+
+def matrices_for(distribution: PhaseType, coupling: Floats) -> tuple[Floats, Floats]:
+    """(D0, D1) for a coupling; a phase in which no gap ends restarts by α."""
+    rows = np.where(coupling.any(axis=1, keepdims=True), coupling, distribution.alpha)
+    return distribution.T.copy(), rows * (distribution.exits / rows.sum(axis=1))[:, None]

@@ -1,0 +1,193 @@
+"""Other representations of one acyclic distribution (Buchholz, Felko and Kriege 2013)."""
+
+import heapq
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._types import Floats
+from corrlib.errors import CorrlibError
+from corrlib.phasetype.continuous import PhaseType
+from corrlib.phasetype.coupling import require_continuous
+
+
+def admissible_interval(distribution: PhaseType, i: int, j: int) -> tuple[float, float]:
+    """The δ for which `transform` leaves every rate and probability non-negative (Eq. 3).
+
+    Each rate out of phase j gives a lower bound, and the greatest of them holds.
+    """
+    i, j = _checked_pair(distribution, i, j)
+    return interval(distribution.alpha, with_exits(distribution), i, j)
+
+
+def transform(distribution: PhaseType, i: int, j: int, delta: float) -> PhaseType:
+    """α' = αC and T' = C⁻¹TC, where C moves the start probability δ from phase j to phase i.
+
+    This is Eq. 1 and 2. The distribution and the diagonal of T stay as they are. Phases count
+    from 0, with i < j, and T must be upper triangular.
+    """
+    low, high = admissible_interval(distribution, i, j)
+    if not low - 1e-12 <= delta <= high + 1e-12:
+        raise CorrlibError(
+            f"delta={delta:g} would make a rate negative; for phases {i} and {j} choose it "
+            f"from {low:.6g} to {high:.6g}"
+        )
+    delta = min(max(delta, low), high)
+    alpha, rates = step(distribution.alpha, with_exits(distribution), int(i), int(j), delta)
+    return PhaseType(alpha, rates[:, :-1])
+
+
+def canonical_form(distribution: PhaseType) -> PhaseType:
+    """The same distribution as one row of phases with rising rates, entered anywhere (Cumani).
+
+    It has one exit, so a MAP built on it has no correlation at all.
+    """
+    ordered = slow_first(distribution)
+    n = ordered.order
+    # Row i of mixes writes the time from phase i as a mixture of the tails of `row`; column k is
+    # the tail of the k fastest phases. Phases join the row one by one, by the identity
+    # Exp(a) = a/b Exp(b) + (1 - a/b) (Exp(a) + Exp(b)), which holds for a ≤ b.
+    mixes = np.zeros((n + 1, n + 1))
+    mixes[n, 0] = 1
+    row: list[float] = []
+    for i in reversed(range(n)):
+        rate = ordered._rates[i]
+        onward = ordered._jumps[i] @ mixes
+        place = sum(other >= rate for other in row)
+        row.insert(place, rate)
+        for k in range(len(row) - 1, place, -1):
+            mixes[:, k + 1] += mixes[:, k] * (1 - row[k] / rate)
+            mixes[:, k] *= row[k] / rate
+        for k in range(place):
+            mixes[i, k + 1] = onward[k] * rate / row[k]
+            onward[k + 1] += onward[k] * (1 - rate / row[k])
+        mixes[i, place + 1 :] = onward[place:-1]
+    rising = np.array(row[::-1])
+    return PhaseType((ordered.alpha @ mixes[:n])[:0:-1], np.diag(rising[:-1], 1) - np.diag(rising))
+
+
+def expand(distribution: PhaseType, *, shares: ArrayLike = 1.0) -> PhaseType:
+    """The same distribution with the last phase doubled, the copy taking its starts (Eq. 4).
+
+    Of the rate from phase i into the last one, ``shares[i]`` still goes there and the rest goes
+    to the copy. A MAP can then tell a short gap that started in the copy from a long one.
+    """
+    _require_triangular(distribution)
+    n = distribution.order
+    kept = np.asarray(shares, dtype=np.float64)
+    if kept.shape not in ((), (n - 1,), (n,)) or not ((kept >= 0) & (kept <= 1)).all():
+        raise CorrlibError(f"shares must be one number from 0 to 1, or {n - 1} of them")
+    kept = np.resize(kept, n - 1)
+    T = _doubled(distribution.T)
+    T[: n - 1, n] = (1 - kept) * T[: n - 1, n - 1]
+    T[: n - 1, n - 1] *= kept
+    return PhaseType(np.insert(distribution.alpha, n - 1, 0.0), T)
+
+
+def expand_matrices(D0: ArrayLike, D1: ArrayLike) -> tuple[Floats, Floats]:
+    """The MAP on the phases of `expand` in which the copy restarts in itself.
+
+    Restarts that went to the last phase go where it would have led. If that phase is the fastest,
+    E[X_t X_(t+1)] does not fall, which proves that expansion never lowers its maximum. The copy
+    is a class apart, so this MAP serves the proof, not a simulation.
+    """
+    D0, D1 = np.atleast_2d(np.asarray(D0, dtype=np.float64), np.asarray(D1, dtype=np.float64))
+    phases = PhaseType(np.eye(1, len(D0))[0], D0)
+    _require_triangular(phases)
+    if D1.shape != D0.shape or not (D1 >= 0).all():
+        raise CorrlibError("D1 must have the shape of D0 and no negative entry")
+    if not np.allclose(D1.sum(axis=1) / phases._rates, phases.exits / phases._rates):
+        raise CorrlibError("each row of D0 + D1 must sum to zero")
+    last, rate = len(D0) - 1, -D0[-1, -1]
+    expanded = np.pad(D1, (0, 1))
+    expanded[-1, -1] = rate
+    if not D1[last, :last].any():  # the last phase only restarts in itself: the copy takes over
+        expanded[:-1, -1] = D1[:, last]
+    else:
+        expanded[:-1, :last] += np.outer(D1[:, last], D1[last, :last] / D1[last, :last].sum())
+    expanded[:, last] = 0
+    return _doubled(D0), expanded
+
+
+def with_exits(distribution: PhaseType) -> Floats:
+    """T with the exit rates as one more column, the form that `interval` and `step` work on."""
+    return np.column_stack([distribution.T, distribution.exits])
+
+
+def interval(alpha: Floats, rates: Floats, i: int, j: int) -> tuple[float, float]:
+    """`admissible_interval` without its checks."""
+    if alpha[i] == 0:
+        return 0.0, 0.0
+    out_of_j = j + 1 + np.flatnonzero(rates[j, j + 1 :])
+    into_i = np.flatnonzero(rates[:i, i])
+    low = -alpha[i] * np.min(rates[i, out_of_j] / rates[j, out_of_j], initial=1.0)
+    high = min(alpha[j], alpha[i] * np.min(rates[into_i, j] / rates[into_i, i], initial=np.inf))
+    faster_by = rates[i, i] - rates[j, j]
+    if faster_by > 0:
+        high = min(high, alpha[i] * rates[i, j] / faster_by)
+    elif faster_by < 0:
+        low = max(low, alpha[i] * rates[i, j] / faster_by)
+    return float(low) + 0.0, float(high)
+
+
+def step(alpha: Floats, rates: Floats, i: int, j: int, delta: float) -> tuple[Floats, Floats]:
+    """`transform` without its checks. What cancels at an end of the interval becomes exactly 0."""
+    alpha, new = alpha.copy(), rates.copy()
+    if delta == 0:
+        return alpha, new
+    share = delta / alpha[i]
+    alpha[i], alpha[j] = _sum(alpha[i], delta), _sum(alpha[j], -delta)
+    new[:i, i] *= _sum(1.0, share)
+    new[:i, j] = _sum(rates[:i, j], -share * rates[:i, i])
+    if alpha[i] > 0:  # else nothing enters phase i any more, and its row may stay
+        gained = share * rates[j]
+        gained[j] = -share * (rates[i, i] - rates[j, j])
+        out = _sum(rates[i, i + 1 :], gained[i + 1 :])
+        new[i, i + 1 :] = out * (-rates[i, i] / out.sum()) if out.any() else rates[i, i + 1 :]
+    return alpha, new
+
+
+def slow_first(distribution: PhaseType) -> PhaseType:
+    """The phases renumbered so that T is upper triangular, the slow ones as early as they can."""
+    require_continuous(distribution)
+    if not distribution.is_acyclic:
+        raise CorrlibError(
+            "only an acyclic distribution can be transformed, and this one can return to a phase"
+        )
+    links = distribution._jumps[:-1, :-1] > 0
+    incoming, order = links.sum(axis=0), []
+    ready = sorted((distribution._rates[i], i) for i in np.flatnonzero(incoming == 0))
+    while ready:
+        _, phase = heapq.heappop(ready)
+        order.append(phase)
+        incoming -= links[phase]
+        for i in np.flatnonzero(links[phase] & (incoming == 0)):
+            heapq.heappush(ready, (distribution._rates[i], i))
+    return PhaseType(distribution.alpha[order], distribution.T[np.ix_(order, order)])
+
+
+def _sum(a: Floats | float, b: Floats | float) -> Floats:
+    total = np.add(a, b)
+    return np.where(total > 1e-13 * np.abs(b), total, 0.0)
+
+
+def _doubled(T: Floats) -> Floats:
+    larger = np.pad(T, (0, 1))
+    larger[-1, -1] = T[-1, -1]
+    return larger
+
+
+def _require_triangular(distribution: PhaseType) -> None:
+    require_continuous(distribution)
+    if np.tril(distribution.T, -1).any():
+        raise CorrlibError(
+            "T must be upper triangular; renumber the phases of an acyclic distribution, or "
+            "start from its canonical_form"
+        )
+
+
+def _checked_pair(distribution: PhaseType, i: int, j: int) -> tuple[int, int]:
+    _require_triangular(distribution)
+    i = whole_number("i", i, 0, distribution.order - 2)
+    return i, whole_number("j", j, i + 1, distribution.order - 1)
