@@ -79,7 +79,7 @@ def test_replications_follow_ciws_seed():
     assert run() != first
     assert run(2) != first
     assert run(1) == first
-    assert run(1, pickle.loads(pickle.dumps(network))) == first
+    assert run(1, pickle.loads(pickle.dumps(one_server()))) == first
 
 
 @pytest.mark.parametrize(
