@@ -44,7 +44,8 @@ def independence_test(
     count = len(table.columns)
     lags = whole_number("lags", lags, 1, max(1, _MOST_TABLES // count**2))
     cells = choose_cells(int((table.positions >= lags).sum()), cells)
-    statistics, freedom = chi_squares(cell_codes(table.values, cells), table.positions, lags, cells)
+    codes = cell_codes(table.values, cells)
+    statistics, freedom = chi_squares(codes, table.positions, 1, lags, cells)
     pvalues = np.where(freedom > 0, chdtrc(np.maximum(freedom, 1), statistics), 1.0)
     names = np.array([column.name for column in table.columns], dtype=object)
     lag, earlier, later = np.indices(statistics.shape).reshape(3, -1)
@@ -99,16 +100,20 @@ def _cell_codes(values: Floats, ordered: Floats, cells: int) -> np.ndarray:
 
 
 @jit
-def chi_squares(codes: np.ndarray, positions: Ints, lags: int, cells: int) -> tuple[Floats, Ints]:
-    """Q and its degrees of freedom, as ``[h - 1, i, j]``; empty cells count for nothing."""
+def chi_squares(
+    codes: np.ndarray, positions: Ints, first: int, last: int, cells: int
+) -> tuple[Floats, Ints]:
+    """Q and its degrees of freedom, as ``[h - first, i, j]``; empty cells count for nothing."""
     count, n = codes.shape
+    lags = last + 1 - first
     statistics = np.zeros((lags, count, count))
     freedom = np.zeros((lags, count, count), dtype=np.int64)
-    for h, i, j in np.ndindex(lags, count, count):
+    for k, i, j in np.ndindex(lags, count, count):
+        h = first + k
         counts = np.zeros((cells, cells), dtype=np.int64)
-        earlier, later, place = codes[i], codes[j, h + 1 :], positions[h + 1 :]
-        for t in range(n - h - 1):
-            counts[earlier[t], later[t]] += place[t] > h
+        earlier, later, place = codes[i], codes[j, h:], positions[h:]
+        for t in range(n - h):
+            counts[earlier[t], later[t]] += place[t] >= h
         across, down = np.zeros(cells), np.zeros(cells)
         for u, v in np.ndindex(cells, cells):
             across[u] += counts[u, v]
@@ -121,6 +126,6 @@ def chi_squares(codes: np.ndarray, positions: Ints, lags: int, cells: int) -> tu
             for v in range(cells):
                 if counts[u, v]:
                     total += counts[u, v] ** 2 / (across[u] * down[v])
-        statistics[h, i, j] = max(0.0, pairs * (total - 1.0))
-        freedom[h, i, j] = max(rows - 1, 0) * max(columns - 1, 0)
+        statistics[k, i, j] = max(0.0, pairs * (total - 1.0))
+        freedom[k, i, j] = max(rows - 1, 0) * max(columns - 1, 0)
     return statistics, freedom

@@ -1,0 +1,103 @@
+"""From a trace and its terms to coefficients, by the chosen method."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import one_of, whole_number
+from corrlib._part import Part
+from corrlib._table import Table
+from corrlib._types import Floats, Ints
+from corrlib.errors import CorrlibError
+from corrlib.models.ngar import moments
+from corrlib.models.ngar.equations import Equations
+from corrlib.models.ngar.independence import most_independent
+from corrlib.models.ngar.terms import Term, longest_lag
+
+BY_ORDER = {"yule-walker": moments.yule_walker, "burg": moments.burg}
+METHODS = (*BY_ORDER, "extended-yule-walker", "least-squares", "independence")
+
+
+class Estimate(Part, tag="ngar-estimate"):
+    """How a model's coefficients were found, and from how many ``rows``.
+
+    ``errors`` are their standard errors, where a formula gives them. ``pvalue`` is that of the
+    residuals' independence. ``lags`` and ``cells`` are the independence method's options.
+    """
+
+    def __init__(
+        self,
+        method: str,
+        rows: int,
+        *,
+        errors: ArrayLike | None = None,
+        pvalue: float | None = None,
+        lags: int | None = None,
+        cells: int | None = None,
+    ) -> None:
+        self.method = one_of("method", method, METHODS)
+        self.rows = whole_number("rows", rows, 1)
+        self.errors = None if errors is None else np.asarray(errors, dtype=np.float64)
+        self.pvalue = None if pvalue is None else float(pvalue)
+        self.lags = None if lags is None else whole_number("lags", lags, 1)
+        self.cells = None if cells is None else whole_number("cells", cells, 2)
+
+    def _state(self) -> dict[str, Any]:
+        keys = ("method", "rows", "errors", "pvalue", "lags", "cells")
+        return {key: getattr(self, key) for key in keys}
+
+
+def estimate(
+    table: Table,
+    terms: Sequence[Sequence[Term]],
+    method: str,
+    *,
+    lags: int | None,
+    cells: int | None,
+    rng: np.random.Generator,
+) -> tuple[Equations, Floats | None]:
+    """The fitted equations, and the standard errors of their coefficients if a formula has them.
+
+    A constant takes the mean of the residuals; without one, that mean stays in the innovations.
+    """
+    order = longest_lag(terms)
+    rows = usable_rows(table, order, max(map(len, terms)))
+    lagged = [[term for term in equation if term] for equation in terms]
+    solutions = [
+        moments.solve_moments(table, d, equation, rows, extended=method == "extended-yule-walker")
+        for d, equation in enumerate(lagged)
+    ]
+    values = [alpha for alpha, _ in solutions]
+    if method in BY_ORDER and order:
+        varying = [d for d in range(len(terms)) if np.ptp(table.values[d]) > 0]
+        orders = [longest_lag([terms[d]]) for d in varying]
+        ar = BY_ORDER[method](table.select(varying), orders)
+        for place, d in enumerate(varying):
+            values[d] = ar[: orders[place], place].ravel()
+    elif method == "independence":
+        lags = order + 1 if lags is None else whole_number("lags", lags, 1, 1000)
+        values = most_independent(table, lagged, rows, values, lags=lags, cells=cells, rng=rng)
+    errors = []
+    for d, (equation, (_, covariance)) in enumerate(zip(terms, solutions, strict=True)):
+        errors.append(np.sqrt(np.diag(covariance)))
+        if () in equation:
+            x = moments.term_values(table, lagged[d], rows)
+            left, means = table.values[d, rows] - values[d] @ x, x.mean(axis=1)
+            error = np.sqrt(left.var() / len(rows) + means @ covariance @ means)
+            values[d] = np.insert(values[d], equation.index(()), left.mean())
+            errors[d] = np.insert(errors[d], equation.index(()), error)
+    return Equations(terms, values), None if method == "independence" else np.concatenate(errors)
+
+
+def usable_rows(table: Table, order: int, terms: int = 0) -> Ints:
+    """The rows that have ``order`` predecessors in their sequence, if enough for ``terms``."""
+    rows = np.flatnonzero(table.positions >= order)
+    need = 2 * terms + 3 if terms else 1
+    if len(rows) < need:
+        raise CorrlibError(
+            f"only {len(rows)} rows have {order} rows before them in their sequence, and {need} "
+            "are needed; give a longer trace, or a lower order and fewer terms"
+        )
+    return rows

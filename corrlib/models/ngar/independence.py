@@ -1,0 +1,111 @@
+"""The independence method: the coefficients whose residuals depend least on each other."""
+
+import warnings
+from collections.abc import Sequence
+
+import numpy as np
+
+from corrlib._table import Table
+from corrlib._types import Floats, Ints
+from corrlib.diagnostics.independence import cell_codes, chi_squares, choose_cells
+from corrlib.errors import ConvergenceWarning, CorrlibError
+from corrlib.models.ngar.moments import term_values
+from corrlib.models.ngar.terms import Term
+
+MOST_ROWS = 50_000
+_MOST_TERMS = 24
+_MOST_GENERATIONS = 150
+_REACH = 1.0
+
+
+def most_independent(
+    table: Table,
+    terms: Sequence[Sequence[Term]],
+    rows: Ints,
+    guesses: Sequence[Floats],
+    *,
+    lags: int,
+    cells: int | None,
+    rng: np.random.Generator,
+) -> list[Floats]:
+    """Minimise the mean of Q(Y_i[t], Y_j[t - h]) over all i, j and h ≤ ``lags`` (Eq. 4.8).
+
+    The search is differential evolution. It moves in coordinates where a unit step in any
+    direction changes the residuals by their own spread, measured with the extremes clipped, so
+    that neither units, collinear terms nor heavy tails matter. ``guesses`` join the first
+    generation.
+    """
+    from scipy.optimize import differential_evolution
+
+    size = sum(map(len, terms))
+    if size > _MOST_TERMS:
+        raise CorrlibError(
+            f"the independence method takes at most {_MOST_TERMS} terms, not {size}; "
+            "give fewer, or choose another method"
+        )
+    if not size:
+        return list(guesses)
+    rows = rows[:MOST_ROWS]
+    positions = table.positions[rows] - table.positions[rows].min()
+    cells = choose_cells(int((positions >= lags).sum()), cells)
+    values = [term_values(table, equation, rows) for equation in terms]
+    targets = table.values[:, rows]
+    centres, axes = zip(*map(_frame, values, targets, guesses), strict=True)
+    centred = [y - centre @ x for y, centre, x in zip(targets, centres, values, strict=True)]
+    steps = [axis.T @ x for axis, x in zip(axes, values, strict=True)]
+    ends = np.cumsum([0, *map(len, terms)])
+    residuals = np.empty_like(targets)
+
+    def dependence(point: Floats) -> float:
+        for d, row in enumerate(residuals):
+            np.subtract(centred[d], point[ends[d] : ends[d + 1]] @ steps[d], out=row)
+        return float(chi_squares(cell_codes(residuals, cells), positions, 1, lags, cells)[0].mean())
+
+    count = max(24, 6 * size)
+    spreads = np.geomspace(1 / np.sqrt(len(rows)), _REACH / 2, count)[:, None]
+    population = spreads * rng.standard_normal((count, size))
+    population[0] = np.concatenate(
+        [np.linalg.solve(a, g - c) for a, g, c in zip(axes, guesses, centres, strict=True)]
+    )
+    reach = _REACH + np.abs(population[0]).max()
+    result = differential_evolution(
+        dependence,
+        [(-reach, reach)] * size,
+        init=population,
+        maxiter=_MOST_GENERATIONS,
+        mutation=(0.4, 0.9),
+        tol=0.02,
+        polish=False,
+        rng=rng,
+    )
+    if not result.success:
+        spread = result.population_energies.std() / result.fun
+        warnings.warn(
+            f"the independence method stopped after {_MOST_GENERATIONS} generations, whose Q "
+            f"still varies by {spread:.0%} about {result.fun:.1f}; try fewer terms",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    best = np.split(result.x, ends[1:-1])
+    return [centre + axis @ point for centre, axis, point in zip(centres, axes, best, strict=True)]
+
+
+def _frame(values: Floats, target: Floats, guess: Floats) -> tuple[Floats, Floats]:
+    """The centre and the axes of one equation's search: least squares on clipped values."""
+    if not len(values):
+        return guess, np.zeros((0, 0))
+    both = np.vstack([values, target])
+    low, high = np.quantile(both, [0.01, 0.99], axis=1, keepdims=True)
+    clipped = np.where(high > low, np.clip(both, low, high), both)
+    deviations = clipped.std(axis=1)
+    if not deviations.all():
+        raise CorrlibError(
+            f"a term or its column is constant in the first {len(target):,} rows, which the "
+            "independence method reads; leave it out, or choose another method"
+        )
+    matrix = np.corrcoef(clipped) + 1e-9 * np.eye(len(both))
+    alpha = np.linalg.solve(matrix[:-1, :-1], matrix[:-1, -1])
+    spread = np.sqrt(matrix[-1, -1] - alpha @ matrix[:-1, -1])
+    units = deviations[-1] / deviations[:-1]
+    axes = np.linalg.inv(np.linalg.cholesky(matrix[:-1, :-1])).T
+    return alpha * units, spread * units[:, None] * axes

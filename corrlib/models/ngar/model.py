@@ -1,0 +1,296 @@
+"""The nGAR model."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from corrlib._checks import one_of, whole_number
+from corrlib._column import Column, as_columns
+from corrlib._table import Table, as_table
+from corrlib._types import Floats, Seed, TraceLike
+from corrlib.diagnostics.correlation import correlations
+from corrlib.errors import CorrlibError, DivergenceError, RepairWarning
+from corrlib.marginals.standard import as_marginal
+from corrlib.models.base import Block, Model
+from corrlib.models.ngar import intervals, ranking
+from corrlib.models.ngar.equations import as_equations, column_names
+from corrlib.models.ngar.estimation import Estimate
+from corrlib.models.ngar.fitting import FEWEST_ROWS, Fitter, residuals_of, with_logarithms
+from corrlib.models.ngar.process import Process
+from corrlib.models.ngar.remedies import QuantileMap
+from corrlib.models.ngar.terms import flagged, named
+from corrlib.varma import VARMA
+
+
+class NGAR(Model, tag="ngar"):
+    """Z[t] = ψ(Z[t-1], …, Z[t-p]) + Y[t], with independent innovations Y[t] of any distribution.
+
+    ψ is a sum of coefficients times terms (Nassaj 2010, chapters 4 and 5). ``coefficients`` is
+
+    - ``[0.4, 0.2]``, or an array ``[lag - 1, column, lagged column]``, for a linear model;
+    - ``{"x[t-1]^2": 0.03, "x[t-2]": 0.1, "1": 1.5}`` for one column with any terms;
+    - ``{"a": {"b[t-1]^2": 0.04}, "b": {"a[t-1] * b[t-2]": 0.01}}`` for several.
+
+    ``innovations`` has a marginal or a frozen SciPy distribution for each column. ``log`` names
+    the columns that come out as exp(Z), and ``reflect`` those kept positive by Z[t] = |ψ + Y[t]|;
+    True means all. A path that explodes raises `DivergenceError`, or with
+    ``divergence="restart"`` goes on from its last ordinary row. The warm-up begins at ``start``.
+
+    `fit` supplies ``coupling``, ``maps`` and ``estimate``. With empirical innovations or a map,
+    the model embeds measured values.
+    """
+
+    def __init__(
+        self,
+        coefficients: Any,
+        innovations: Any,
+        *,
+        columns: Sequence[Column | str] | None = None,
+        log: Any = False,
+        reflect: Any = False,
+        divergence: str = "raise",
+        start: ArrayLike | None = None,
+        coupling: ArrayLike | None = None,
+        maps: Sequence[QuantileMap | None] | None = None,
+        estimate: Estimate | None = None,
+    ) -> None:
+        given = innovations if isinstance(innovations, list | tuple) else [innovations]
+        self.innovations = tuple(map(as_marginal, given))
+        wanted: Any = column_names(coefficients, len(given)) if columns is None else columns
+        if columns is None and len(wanted) != len(given):
+            raise CorrlibError(
+                f"there are equations for {wanted} but {len(given)} innovation(s); give each "
+                "column one, and name in columns= any that has no terms"
+            )
+        described = as_columns(wanted, len(given))
+        names = [column.name for column in described]
+        self.divergence = one_of("divergence", divergence, ("raise", "restart"))
+        self._process = Process(
+            as_equations(coefficients, names),
+            self.innovations,
+            names,
+            reflect=flagged(reflect, names),
+            log=flagged(log, names),
+            coupling=None if coupling is None else np.array(coupling, dtype=np.int64),
+            start=None if start is None else np.array(start, dtype=np.float64, ndmin=1),
+        )
+        self.order = self._process.equations.order
+        self._maps = [None] * len(names) if maps is None else list(maps)
+        if [m is None or isinstance(m, QuantileMap) for m in self._maps] != [True] * len(names):
+            raise CorrlibError("maps needs a quantile map, or None, for each column")
+        if not isinstance(estimate, Estimate | None):
+            raise CorrlibError("estimate is the record that NGAR.fit makes; leave it out")
+        self._estimate = estimate
+        typed = all(isinstance(column, Column) for column in wanted)
+        self._columns = tuple(
+            column if typed else Column(column.name, nonnegative=self._is_positive(d))
+            for d, column in enumerate(described)
+        )
+
+    @classmethod
+    def fit(
+        cls,
+        trace: TraceLike,
+        *,
+        order: Any = None,
+        terms: Any = None,
+        method: str = "auto",
+        innovations: Any = "empirical",
+        log: Any = False,
+        keep_positive: Any = "auto",
+        divergence: str = "restart",
+        lags: int | None = None,
+        cells: int | None = None,
+        rng: Seed = None,
+    ) -> Self:
+        """Estimate the coefficients, then the distribution of the residuals.
+
+        Give an ``order`` for all linear terms up to that lag, or ``terms`` such as
+        ``"x[t-1]^2 + x[t-2]"``. With neither, lags, squares and products are chosen stepwise.
+
+        ``method`` is "yule-walker" (the default for an order), "burg", "extended-yule-walker" (for
+        terms), "least-squares" (for neither) or "independence", which needs no moments and takes
+        the ``lags`` and ``cells`` of its chi-square tables.
+
+        ``innovations`` is "empirical", "standard" (the best standard distribution), a family such
+        as "weibull" or "weibull+normal", or a distribution. ``log`` fits the logarithms.
+
+        ``keep_positive`` treats a column that was never negative: "reflect" at zero, "map" onto
+        the trace's distribution, False, or "auto", which reflects if that is rare and else maps.
+
+        ``order``, ``terms``, ``innovations`` and ``keep_positive`` may be dicts by column.
+        """
+        fitter = Fitter(
+            as_table(trace, min_rows=FEWEST_ROWS),
+            method=method,
+            log=log,
+            keep_positive=keep_positive,
+            divergence=divergence,
+            lags=lags,
+            cells=cells,
+        )
+        candidates = fitter.candidates(order, terms)
+        return ranking.best_fit(cls, fitter, candidates, innovations, np.random.default_rng(rng))
+
+    @classmethod
+    def search(
+        cls,
+        trace: TraceLike,
+        candidates: Sequence[Any] | None = None,
+        *,
+        innovations: Any = "standard",
+        rank_by: str = "joint_ks",
+        method: str = "auto",
+        log: Any = False,
+        keep_positive: Any = "auto",
+        rng: Seed = None,
+    ) -> pd.DataFrame:
+        """Fit each of ``candidates`` with each of ``innovations``, and rank them (Algorithm 1).
+
+        A candidate is an order or a set of terms; the default is orders 0 to 4 and what `fit`
+        would try. Those whose residuals pass for independent at the 1% level come first. Then
+        ``rank_by`` decides: "ks", "mar" or "msr" between the trace and 100,000 generated rows, or
+        "joint_ks", the same distance for pairs up to three rows apart. ``.model[0]`` is the best.
+        """
+        fitter = Fitter(
+            as_table(trace, min_rows=FEWEST_ROWS),
+            method=method,
+            log=log,
+            keep_positive=keep_positive,
+        )
+        generator = np.random.default_rng(rng)
+        return ranking.ranked_fits(cls, fitter, candidates, innovations, rank_by, generator)
+
+    @property
+    def coefficients(self) -> pd.Series:
+        """The coefficients, by column and term. The constructor takes them back."""
+        return self._process.equations.series(self.columns)
+
+    @property
+    def independence_pvalue(self) -> float | None:
+        """The chi-square test of the fit's residuals: if it is small, the terms miss something."""
+        return self._estimate and self._estimate.pvalue
+
+    def residuals(self, trace: TraceLike) -> Any:
+        """Y[t] = Z[t] - ψ(Z[t-1], …, Z[t-p]): a DataFrame, or a list of them for sequences."""
+        table = with_logarithms(as_table(trace, like=self._columns), self._process.log)
+        left = residuals_of(self._process.equations, table)
+        frames = [
+            pd.DataFrame(left.values[:, a:b].T, np.arange(b - a) + self.order, list(self.columns))
+            for a, b in pairwise(left.bounds)
+        ]
+        return frames if len(table.bounds) > 2 else frames[0]
+
+    def confidence_intervals(
+        self, level: float = 0.95, *, replications: int | None = None, rng: Seed = None
+    ) -> pd.DataFrame:
+        """Each ``coefficient`` with its ``standard_error`` and its interval, ``low`` to ``high``.
+
+        The errors are asymptotic, or the spread over ``replications`` fits to the model's own
+        paths. The independence method has no formula and takes 30. Both ways assume that the
+        terms are right and the innovations independent.
+        """
+        if self._estimate is None:
+            raise CorrlibError("these coefficients were given, not estimated; fit the model first")
+        return intervals.confidence_intervals(
+            self._process, self._estimate, level, replications, rng
+        )
+
+    def correlations(self, lags: int) -> Floats:
+        """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, …, ``lags``.
+
+        They are exact for a plain linear model. Non-linear terms, logarithms, reflection, maps
+        and coupled innovations have no formula, so a fixed run of a million values stands in.
+        """
+        process, count = self._process, len(self._columns)
+        variances = np.array([law.var() for law in self.innovations])
+        if not np.isfinite(variances).all():
+            raise CorrlibError("an innovation has no variance, so the model has no correlations")
+        changed = any((*process.log, *process.reflect, *self._maps, process.coupling is not None))
+        if process.equations.is_linear and not changed:
+            return VARMA(process.equations.ar, covariance=np.diag(variances)).correlations(lags)
+        rows = max((1 << 20) // count, 10 * whole_number("lags", lags, 0, 100_000))
+        run = Table(self._columns, self._pilot(rows, 0)[0], np.array([0, rows]))
+        return correlations(run, lags)
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        done, warned = 0, False
+        for path, divergence in self._process.stretches(rng, sizes):
+            if path.size:
+                yield self._observed(path)
+            done += path.shape[1]
+            if divergence is None or warned:
+                continue
+            where = (
+                f"the path diverged from row {done:,} (counting from 0): "
+                f"{self._process.describe(divergence)} {divergence.after} rows later"
+            )
+            if self.divergence == "raise":
+                raise DivergenceError(
+                    f"{where}; build or fit the model with divergence='restart' to go on from there"
+                )
+            text = f"{where}; it restarts from the row before, as it will whenever this recurs"
+            warnings.warn(text, RepairWarning, stacklevel=2)
+            warned = True
+
+    def _observed(self, path: Floats) -> list[Floats]:
+        return [
+            mapping(z) if mapping else np.exp(z) if log else z
+            for z, mapping, log in zip(path, self._maps, self._process.log, strict=True)
+        ]
+
+    def _pilot(self, rows: int, rng: Seed) -> tuple[Floats, int]:
+        """``rows`` rows that restart in silence, and how often they did."""
+        path, restarts = self._process.run(rows, np.random.default_rng(rng))
+        values = np.array(self._observed(path))
+        whole = [column.is_integer for column in self._columns]
+        values[whole] = np.rint(values[whole])
+        return values, restarts
+
+    def _is_positive(self, d: int) -> bool:
+        process = self._process
+        rising = all((row >= 0).all() for row in process.equations.values)
+        rising = rising and all(law.support()[0] >= 0 for law in self.innovations)
+        return rising or process.log[d] or process.reflect[d]
+
+    def _facts(self) -> dict[str, Any]:
+        process, names, record = self._process, self.columns, self._estimate
+        equations = process.equations
+        facts = {
+            "order": self.order,
+            "kind": "linear" if equations.is_linear else "non-linear",
+            "equations": "\n".join(equations.text(d, names) for d in range(len(names))),
+            "innovations": "\n".join(map(repr, self.innovations)),
+            "within a row": process.coupling is not None and "the innovations are coupled",
+            "logarithm of": named(process.log, names),
+            "reflected at zero": named(process.reflect, names),
+            "mapped onto the trace": named([m is not None for m in self._maps], names),
+            "on divergence": not equations.is_linear and self.divergence,
+            "fitted by": record and f"{record.method}, to {record.rows:,} rows",
+        }
+        if (pvalue := self.independence_pvalue) is not None:
+            verdict = "pass for independent" if pvalue >= ranking.LEVEL else "are not independent"
+            facts["residuals"] = (
+                f"{verdict} (p {f'= {pvalue:.2f}' if pvalue >= 0.01 else '< 0.01'})"
+            )
+        return {key: value for key, value in facts.items() if value or key == "order"}
+
+    def _state(self) -> dict[str, Any]:
+        process = self._process
+        return {
+            "coefficients": process.equations,
+            "innovations": self.innovations,
+            "columns": self._columns,
+            "log": named(process.log, self.columns),
+            "reflect": named(process.reflect, self.columns),
+            "divergence": self.divergence,
+            "start": process.start,
+            "coupling": process.coupling,
+            "maps": self._maps,
+            "estimate": self._estimate,
+        }

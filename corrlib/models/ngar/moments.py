@@ -1,0 +1,165 @@
+"""Estimators that solve moment equations: Yule-Walker, Burg and extended Yule-Walker."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+
+from corrlib import varma
+from corrlib._table import Table
+from corrlib._types import Floats, Ints
+from corrlib.diagnostics.correlation import correlations, standardised
+from corrlib.errors import CorrlibError
+from corrlib.models.ngar.terms import Factor, Term, evaluate, write_term
+
+_MOST_VALUES = 100_000_000  # terms times rows; a longer trace is read at evenly spaced rows
+_WEAK = 0.5
+
+
+def yule_walker(table: Table, orders: Sequence[int]) -> Floats:
+    """A[h - 1, i, j], the weight of Z_j[t - h] in Z_i[t], from sample correlations (Eq. 3.4)."""
+    count = len(table.columns)
+    lagged = correlations(table, max(orders))
+    ar = np.zeros((max(orders), count, count))
+    for order in set(orders) - {0}:
+        chosen = np.equal(orders, order)
+        ar[:order, chosen] = varma.yule_walker(lagged[: order + 1]).ar[:, chosen]
+    return _in_units(ar, table)
+
+
+def burg(table: Table, orders: Sequence[int]) -> Floats:
+    """The same, by minimising forward and backward errors together, one order after another.
+
+    For several columns this is the Nuttall-Strand recursion, whose reflection matrix Δ solves
+    E_f P_f⁻¹ Δ + Δ P_b⁻¹ E_b = 2 E_fb. For one it is Burg's. Its models are always stationary.
+    """
+    from scipy.linalg import solve_sylvester
+
+    count = len(table.columns)
+    forward = backward = standardised(table.values)
+    power_f = power_b = forward @ forward.T / len(table)
+    ahead = behind = np.zeros((0, count, count))
+    ar = np.zeros((max(orders), count, count))
+    for order in range(1, max(orders) + 1):
+        if min(np.linalg.eigvalsh(power)[0] for power in (power_f, power_b)) < 1e-12:
+            raise CorrlibError(
+                f"at lag {order - 1} some column follows exactly from the others or from its own "
+                "past, which Burg's method cannot fit; leave it out, or use method='yule-walker'"
+            )
+        within = table.positions[order:] >= order
+        forward, backward = forward[:, 1:] * within, backward[:, :-1] * within
+        inverse_f, inverse_b = np.linalg.inv(power_f), np.linalg.inv(power_b)
+        delta = solve_sylvester(
+            forward @ forward.T @ inverse_f,
+            inverse_b @ (backward @ backward.T),
+            2 * forward @ backward.T,
+        )
+        step_f, step_b = delta @ inverse_b, delta.T @ inverse_f
+        forward, backward = forward - step_f @ backward, backward - step_b @ forward
+        ahead, behind = (
+            np.concatenate([ahead - step_f @ behind[::-1], [step_f]]),
+            np.concatenate([behind - step_b @ ahead[::-1], [step_b]]),
+        )
+        power_f, power_b = power_f - step_f @ delta.T, power_b - step_b @ delta
+        chosen = np.equal(orders, order)
+        ar[:order, chosen] = ahead[:, chosen]
+    return _in_units(ar, table)
+
+
+def solve_moments(
+    table: Table, column: int, terms: Sequence[Term], rows: Ints, *, extended: bool
+) -> tuple[Floats, Floats]:
+    """Solve Cov(Z[t], W_m) = Σ_k α_k Cov(term_k, W_m), one equation for each term.
+
+    Any W_m made of the past is independent of Y[t]. With the terms themselves this is least
+    squares. The ``extended`` Yule-Walker equations take the lagged values (Eq. 5.3), and their
+    squares, cubes and so on where several terms share one. If those say little about the terms,
+    as Z does about Z² when it is symmetric about zero, the terms' own powers are used instead.
+
+    Returns the coefficients, and their covariance matrix for independent innovations.
+    """
+    size = len(terms)
+    if not size:
+        return np.zeros(0), np.zeros((0, 0))
+    multipliers = _multipliers(terms) if extended else list(terms)
+    every = list(dict.fromkeys([*terms, *multipliers, (Factor(0, column),)]))
+    matrix, deviations, used = term_correlations(table, every, rows)
+    own, places = matrix[:size, :size], [every.index(term) for term in multipliers]
+    _require_distinct(own, terms, table)
+    cross, among = matrix[places, :size], matrix[np.ix_(places, places)]
+    explained = cross.T @ np.linalg.pinv(among, hermitian=True) @ cross
+    if np.linalg.eigvals(np.linalg.solve(own, explained)).real.min() < _WEAK:
+        places, cross, explained = list(range(size)), own, own
+    alpha = np.linalg.solve(cross, matrix[places, -1])
+    left = max(0.0, 1 - 2 * alpha @ matrix[:size, -1] + alpha @ own @ alpha)
+    covariance = left / (used - size - 1) * np.linalg.inv(explained)
+    units = deviations[-1] / deviations[:size]
+    return alpha * units, covariance * np.outer(units, units)
+
+
+def term_correlations(
+    table: Table, terms: Sequence[Term], rows: Ints
+) -> tuple[Floats, Floats, int]:
+    """The terms' correlation matrix over ``rows``, their deviations, and the rows that were read.
+
+    A constant term is uncorrelated with everything, itself included.
+    """
+    step = max(1, (1 << 20) // len(terms))
+    stride = -(-len(rows) * len(terms) // _MOST_VALUES)
+    pieces = [rows[start : start + step] for start in range(0, len(rows), step)][::stride]
+    first = term_values(table, terms, rows[:: max(1, len(rows) // 1000)])
+    centres = np.median(first, axis=1, keepdims=True)
+    units = np.abs(first - centres).max(axis=1, keepdims=True)
+    units[units == 0] = 1.0
+    sums, products = np.zeros(len(terms)), np.zeros((len(terms), len(terms)))
+    for piece in pieces:
+        values = term_values(table, terms, piece)
+        values -= centres
+        values /= units
+        sums += values.sum(axis=1)
+        products += values @ values.T
+    used = sum(map(len, pieces))
+    covariance = products / used - np.outer(sums, sums) / used**2
+    deviations = np.sqrt(np.maximum(np.diag(covariance), 0))
+    divisors = np.where(deviations > 0, deviations, np.inf)
+    return covariance / np.outer(divisors, divisors), deviations * units[:, 0], used
+
+
+def term_values(table: Table, terms: Sequence[Term], rows: Ints) -> Floats:
+    """`evaluate`, refusing a term that has no finite value at some row."""
+    values = evaluate(terms, table.values, rows)
+    if not np.isfinite(values).all():
+        k, at = np.argwhere(~np.isfinite(values))[0]
+        text = write_term(terms[k], [column.name for column in table.columns])
+        raise CorrlibError(
+            f"the term {text!r} has no finite value at row {rows[at]} (counting from 0); a "
+            "fractional or negative power needs positive values, so choose another power"
+        )
+    return values
+
+
+def _multipliers(terms: Sequence[Term]) -> list[Term]:
+    """For each term its lagged values, to the least power that no other term has taken."""
+    seen: Counter[Term] = Counter()
+    multipliers = []
+    for term in terms:
+        plain = tuple(Factor(f.lag, f.column) for f in term)
+        seen[plain] += 1
+        multipliers.append(tuple(f._replace(power=float(seen[plain])) for f in plain))
+    return multipliers
+
+
+def _require_distinct(matrix: Floats, terms: Sequence[Term], table: Table) -> None:
+    values, vectors = np.linalg.eigh(matrix)
+    if values[0] < 1e-12:
+        term = terms[int(np.argmax(np.abs(vectors[:, 0])))]
+        text = write_term(term, [column.name for column in table.columns])
+        raise CorrlibError(
+            f"on this trace the term {text!r} is constant or follows from the other terms, so its "
+            "coefficient cannot be estimated; leave it out"
+        )
+
+
+def _in_units(ar: Floats, table: Table) -> Floats:
+    deviations = table.values.std(axis=1)
+    return ar * deviations[:, None] / deviations

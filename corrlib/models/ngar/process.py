@@ -1,0 +1,213 @@
+"""Running the recursion: innovations, the stationary start, and paths that diverge."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import repeat
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from corrlib._types import Floats, Ints
+from corrlib.errors import CorrlibError, DivergenceError
+from corrlib.marginals.base import Marginal
+from corrlib.models.ngar._kernels import advance
+from corrlib.models.ngar.equations import Equations
+from corrlib.models.ngar.terms import Name, is_linear
+
+LARGEST_RADIUS = 1 - 1e-6
+_FORGOTTEN = 1e-8  # what is left of the starting point after the warm-up
+_NONLINEAR_WARM_UP = 1000
+_MOST_ATTEMPTS = 100
+
+
+class Divergence(NamedTuple):
+    """A path's end: ``after`` rows past the last one handed out, ``column`` became ``value``."""
+
+    after: int
+    column: int
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Process:
+    """Z[t] = ψ(Z[t-1], …, Z[t-p]) + Y[t], before any exponential or quantile map.
+
+    ``coupling`` ties the innovations of one row together: each of its rows permutes 0..M-1, and
+    one of its M columns, drawn at random, gives each innovation its M-th of the quantile range.
+    """
+
+    equations: Equations
+    innovations: Sequence[Marginal]
+    names: Sequence[Name]
+    reflect: Sequence[bool]
+    log: Sequence[bool]
+    coupling: Ints | None = None
+    start: Floats | None = None
+
+    def __post_init__(self) -> None:
+        require_stationary(self.equations)
+        count, ranks = self.equations.count, self.coupling
+        if not len(self.innovations) == len(self.names) == count:
+            raise CorrlibError(
+                f"{count} equation(s) need {count} innovation(s), not {len(self.innovations)}"
+            )
+        if ranks is not None and not (
+            ranks.ndim == 2
+            and len(ranks) == count
+            and ranks.size
+            and (np.sort(ranks) == np.arange(ranks.shape[1])).all()
+        ):
+            raise CorrlibError(f"coupling needs {count} rows that each permute 0, 1, 2, ...")
+        if self.start is not None and not (
+            self.start.shape == (count,) and np.isfinite(self.start).all()
+        ):
+            raise CorrlibError(f"start needs {count} finite number(s), one for each column")
+
+    def draw(self, size: int, rng: np.random.Generator) -> Floats:
+        """``size`` rows of innovations, as an array (rows, columns)."""
+        noise = np.empty((size, self.equations.count))
+        if self.coupling is None:
+            for d, innovation in enumerate(self.innovations):
+                noise[:, d] = innovation.sample(size, rng)
+            return noise
+        cells = self.coupling.shape[1]
+        chosen = rng.integers(cells, size=size)
+        for d, innovation in enumerate(self.innovations):
+            levels = rng.random(size)
+            levels += self.coupling[d].take(chosen)
+            levels /= cells
+            noise[:, d] = innovation.ppf(levels)
+        return noise
+
+    def stretches(
+        self, rng: np.random.Generator, sizes: Iterator[int]
+    ) -> Iterator[tuple[Floats, Divergence | None]]:
+        """An endless stationary path in pieces (columns, rows), each with its end if it diverged.
+
+        After a divergence the path goes on from the last row handed out, with new innovations.
+        """
+        skip, failures = self._warm_up, 0
+        for rows, divergence in self._from_start(rng, sizes):
+            failures = 0 if len(rows) else failures + (divergence is not None)
+            if divergence and failures >= _MOST_ATTEMPTS:
+                raise DivergenceError(
+                    f"{self.describe(divergence)} within a few rows, in each of {failures} "
+                    "attempts; make the non-linear coefficients smaller or give another start"
+                )
+            if len(rows) > skip or (divergence and not skip):
+                yield rows[skip:].T, divergence
+            skip = max(0, skip - len(rows))
+
+    def run(self, rows: int, rng: np.random.Generator) -> tuple[Floats, int]:
+        """A path (columns, ``rows``), and how often it had to restart."""
+        path = np.empty((self.equations.count, rows))
+        done = restarts = 0
+        pieces = self.stretches(rng, repeat(max(256, 16384 // len(path))))
+        while done < rows:
+            piece, divergence = next(pieces)
+            path[:, done : done + piece.shape[1]] = piece[:, : rows - done]
+            done += piece.shape[1]
+            restarts += divergence is not None and done < rows
+        return path, restarts
+
+    def describe(self, divergence: Divergence) -> str:
+        """What went wrong, in words."""
+        name = self.names[divergence.column]
+        if math.isnan(divergence.value):
+            return f"column {name!r} needed a fractional power of a negative value"
+        return f"column {name!r} overflowed"
+
+    def _from_start(
+        self, rng: np.random.Generator, sizes: Iterator[int]
+    ) -> Iterator[tuple[Floats, Divergence | None]]:
+        """The latest rows are held back, so that no part of an explosion is ever handed out."""
+        count, order = self.equations.count, self.equations.order
+        path = np.tile(self._origin, (order, 1))
+        for size in sizes:
+            noise = self.draw(size, rng)
+            if self.equations.constants.any():
+                noise += self.equations.constants
+            while len(noise):
+                done = len(path)
+                path = np.concatenate([path, noise])
+                place = advance(path.ravel(), done * count, *self._tables)
+                if place < 0:
+                    end = max(order, len(path) - self._held)
+                    yield path[order:end], None
+                    path = path[end - order :]
+                    break
+                row, column = divmod(place, count)
+                end = self._last_ordinary(path[:row])
+                yield path[order:end], Divergence(row - end, column, path[row, column])
+                path, noise = path[end - order : end], noise[row + 1 - done :]
+
+    def _last_ordinary(self, path: Floats) -> int:
+        """Where to cut ``path``: after the last state that is nearer its centre than most."""
+        order = self.equations.order
+        if len(path) - order < self._held // 2:
+            return order
+        span = max(order, 1)
+        window = path[-self._held - span :]
+        distances = np.abs(window - np.median(window, axis=0))
+        with np.errstate(over="ignore"):
+            distances /= np.maximum(np.median(distances, axis=0), 1e-300)
+        states = sliding_window_view(distances.max(axis=1), span).max(axis=1)
+        return len(path) - int(np.argmax(states[::-1] <= np.median(states)))
+
+    @cached_property
+    def _held(self) -> int:
+        """A square overflows in about ten steps of its own lag, a power of 1.1 in about sixty."""
+        items = self.equations.items()
+        return 128 * max((f.lag for _, t, _ in items if not is_linear(t) for f in t), default=1)
+
+    @cached_property
+    def _warm_up(self) -> int:
+        equations = self.equations
+        fading = math.log(_FORGOTTEN) / math.log(max(equations.radius, 0.1))
+        rows = math.ceil(fading) + equations.order * equations.count
+        return rows if equations.is_linear else rows + max(_NONLINEAR_WARM_UP, self._held)
+
+    @cached_property
+    def _origin(self) -> Floats:
+        if self.start is not None:
+            return self.start
+        equations = self.equations
+        middle = equations.constants + [float(law.ppf(0.5)) for law in self.innovations]
+        if equations.is_linear:
+            middle = np.linalg.solve(np.eye(equations.count) - equations.ar.sum(axis=0), middle)
+        return np.where(self.reflect, np.abs(middle), middle)
+
+    @cached_property
+    def _tables(self) -> tuple[Any, ...]:
+        """The arguments of `advance`. Linear terms form a matrix unless it is mostly zeros."""
+        equations, count = self.equations, self.equations.count
+        dense = 8 * np.count_nonzero(equations.ar) >= equations.ar.size
+        lags = np.flatnonzero(equations.ar.any(axis=(1, 2)))
+        ar = equations.ar[: lags.max(initial=-1) + 1 if dense else 0]
+        rest = [
+            item for item in equations.items() if item[1] and not (dense and is_linear(item[1]))
+        ]
+        factors = [factor for _, term, _ in rest for factor in term]
+        return (
+            np.concatenate([np.empty((count, 0)), *ar[::-1]], axis=1),
+            np.searchsorted([d for d, _, _ in rest], np.arange(count + 1)).astype(np.int64),
+            np.array([value for _, _, value in rest], dtype=np.float64),
+            np.cumsum([0, *(len(term) for _, term, _ in rest)], dtype=np.int64),
+            np.array([f.lag * count - f.column for f in factors], dtype=np.int64),
+            np.array([f.power for f in factors], dtype=np.float64),
+            np.array(self.reflect, dtype=np.bool_),
+            np.where(self.log, 700.0, 1e300 if equations.is_linear else 1e100),
+        )
+
+
+def require_stationary(equations: Equations) -> None:
+    """Refuse equations whose linear part has no stationary state, or none within reach."""
+    if equations.radius > LARGEST_RADIUS:
+        raise CorrlibError(
+            f"the model is not stationary: its linear terms have the spectral radius "
+            f"{equations.radius:.7g}, and the limit is {LARGEST_RADIUS:g}; make their coefficients "
+            "smaller, or take the trend out of the trace"
+        )

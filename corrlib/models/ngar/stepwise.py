@@ -1,0 +1,87 @@
+"""Choosing the terms of each equation when none are given."""
+
+import math
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from corrlib._table import Table
+from corrlib._types import Floats
+from corrlib.models.ngar.moments import term_correlations
+from corrlib.models.ngar.terms import MAX_STATE, Factor, Term, is_linear, linear_terms
+
+_MOST_LAGS = 20
+_MOST_LINEAR = 40
+_MOST_NONLINEAR = 3
+
+
+def propose_terms(table: Table) -> list[list[list[Term]]]:
+    """The best linear terms for each column, then, if they differ, the best of any kind.
+
+    Terms enter and leave one at a time while that lowers n log(residual variance) + k log n,
+    where a non-linear term counts twice in k.
+    """
+    count = len(table.columns)
+    varying = np.flatnonzero(np.ptp(table.values, axis=1) > 0).tolist()
+    most = min(_MOST_LAGS, max(2, _MOST_LINEAR // count), MAX_STATE // count, len(table) // 20)
+    lags = min(most, int(np.median(table.positions)))
+    linear = linear_terms(lags, varying)
+    if not linear:
+        return [[[] for _ in range(count)]]
+    terms = linear + _curved_terms(table, varying, lags)
+    targets: list[Term] = [(Factor(0, d),) for d in range(count)]
+    matrix, _, used = term_correlations(
+        table, terms + targets, np.flatnonzero(table.positions >= lags)
+    )
+    costs = np.array([1 if is_linear(term) else 2 for term in terms])
+    proposals = [
+        [
+            [terms[k] for k in _stepwise(matrix, len(terms) + d, costs[:size], used)]
+            for d in range(count)
+        ]
+        for size in dict.fromkeys([len(linear), len(terms)])
+    ]
+    curved = any(not is_linear(term) for equation in proposals[-1] for term in equation)
+    return proposals if curved else proposals[:1]
+
+
+def _curved_terms(table: Table, varying: Sequence[int], lags: int) -> list[Term]:
+    """Squares up to lag 3 and products up to lag 2; of many columns fewer, or none."""
+    numeric = [
+        d
+        for d in varying
+        if not table.columns[d].is_categorical and 1e-50 < np.abs(table.values[d]).max() < 1e40
+    ]
+    if len(numeric) > 12:
+        return []
+    squares: list[Term] = [
+        (Factor(lag, d, 2.0),) for lag in range(1, min(lags, 3) + 1) for d in numeric
+    ]
+    near = [term[0] for term in linear_terms(min(lags, 2 if len(numeric) <= 4 else 1), numeric)]
+    return squares + list(combinations(near, 2))
+
+
+def _stepwise(matrix: Floats, target: int, costs: np.ndarray, rows: int) -> list[int]:
+    """Those of the first ``len(costs)`` places of a correlation matrix that explain ``target``."""
+    size, prices = len(costs), costs * math.log(rows) / rows
+    chosen: list[int] = []
+    for _ in range(4 * size):
+        inverse = np.linalg.inv(matrix[np.ix_(chosen, chosen)])
+        alpha = inverse @ matrix[chosen, target]
+        left = max(matrix[target, target] - alpha @ matrix[chosen, target], 1e-12)
+        losses = np.log1p(alpha**2 / np.diag(inverse) / left) - prices[chosen]
+        if chosen and losses.min() < -1e-12:
+            del chosen[int(np.argmin(losses))]
+            continue
+        known = matrix[chosen, :size]
+        novelty = np.diag(matrix)[:size] - (known * (inverse @ known)).sum(axis=0)
+        open_ = novelty > 1e-8
+        if (costs[chosen] > 1).sum() >= _MOST_NONLINEAR:
+            open_ &= costs == 1
+        drops = (matrix[target, :size] - alpha @ known) ** 2 / np.where(open_, novelty, np.inf)
+        gains = np.log(left / np.maximum(left - drops, 1e-12)) - prices
+        if gains.max() <= 0 or len(chosen) >= min(_MOST_LINEAR, rows // 5):
+            break
+        chosen.append(int(np.argmax(gains >= gains.max() * (1 - 1e-9))))  # the first of equals
+    return sorted(chosen)
