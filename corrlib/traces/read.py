@@ -34,3 +34,9 @@ def read_trace(path: Any, *, columns: Any = None, time: Any = None, group: Any =
     if group:
         return [part[keep].reset_index(drop=True) for _, part in frame.groupby(group, sort=False)]
     return frame[keep].reset_index(drop=True)
+
+
+def how_read(trace: Any) -> list[str]:
+    """How `read_trace` read the trace's file."""
+    first = trace[0] if isinstance(trace, list) else trace
+    return list(first.attrs.get("reading", ()))

@@ -1,0 +1,76 @@
+"""``corrlib fit``."""
+
+import ast
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from corrlib._checks import one_of
+from corrlib.cli.options import Seed, TraceFile, reads_traces
+from corrlib.cli.output import check_output, say
+from corrlib.errors import CorrlibError
+from corrlib.models import FAMILIES
+
+_MODELS = (*FAMILIES, "auto")
+
+
+@reads_traces
+def fit(
+    path: TraceFile,
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="MODEL.json", help="Where to save the model.")
+    ],
+    model: Annotated[
+        str, typer.Option("--model", metavar="NAME", help=f"One of {', '.join(_MODELS)}.")
+    ] = "auto",
+    option: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--option", metavar="KEY=VALUE", help="An option of the model, such as order=5."
+        ),
+    ] = None,
+    seed: Seed = None,
+    *,
+    reading: dict[str, Any],
+) -> None:
+    """Fit a model to a trace and save it."""
+    one_of("--model", model, _MODELS)
+    options = dict(map(_keyword, option or ()))
+    check_output(output, path)
+
+    from corrlib import selection
+    from corrlib.traces import how_read, read_trace
+
+    trace = read_trace(path, **{"missing": "refuse", **reading})
+    say(*how_read(trace), "")
+    try:
+        fitted = selection.fit(trace, model, rng=seed, **options)
+    except CorrlibError as error:
+        raise CorrlibError(f"{path}: {error}") from error
+    except (TypeError, ValueError) as error:
+        if not options:
+            raise
+        given = ", ".join(f"{key}={value!r}" for key, value in options.items())
+        raise CorrlibError(f"{model} cannot use {given} ({error}); check --option") from error
+    fitted.save(output)
+    say(*fitted.summary().splitlines(), "")
+    if fitted.selection is not None:
+        ranking = fitted.selection.ranking.to_string(float_format="{:.3g}".format, na_rep="-")
+        say(*ranking.splitlines(), "")
+    say(f"Saved {output}")
+
+
+def _keyword(text: str) -> tuple[str, Any]:
+    """``KEY=VALUE`` as a keyword; a value that is no Python or JSON literal is text."""
+    key, equals, value = text.partition("=")
+    key, value = key.strip().replace("-", "_"), value.strip()
+    if not equals or not key.isidentifier():
+        raise CorrlibError(f"--option takes KEY=VALUE, such as order=5, not {text!r}")
+    if key in ("rng", "seed"):
+        raise CorrlibError(f"give the seed with --seed, not with --option {key}")
+    words = {"true": True, "false": False, "none": None, "null": None}
+    try:
+        return key, words[value.lower()] if value.lower() in words else ast.literal_eval(value)
+    except (ValueError, TypeError, SyntaxError):
+        return key, value
