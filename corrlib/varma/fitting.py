@@ -21,6 +21,7 @@ from corrlib.varma.toeplitz import as_correlations, block_toeplitz, shrunk, yule
 
 Order = tuple[int, int]
 
+METHODS = ("least-squares", "paper")
 MAX_COEFFICIENTS = 120
 _PENALTY = 1e30
 
@@ -42,7 +43,7 @@ def fit_varma(
     lag 1, with independent innovations. It cannot aim at lag 0, and targets near zero rule it.
     """
     targets = as_correlations(correlations)
-    paper = one_of("method", method, ("least-squares", "paper")) == "paper"
+    paper = one_of("method", method, METHODS) == "paper"
     if len(targets) < 2:
         raise CorrlibError("a VARMA fit needs correlations at lag 1 at least, after those at lag 0")
     if paper and np.abs(targets[1:]).min() < 1e-12:
@@ -139,7 +140,7 @@ def _nelder_mead(targets: Floats, p: int, q: int) -> tuple[VARMA, float, bool]:
     simplex = np.vstack([start, start + 0.05 * np.eye(len(start))])
     options = {"initial_simplex": simplex, "adaptive": True, "maxfev": min(500 * len(start), 8000)}
     fit = minimize(loss, start, method="Nelder-Mead", options=options)
-    return VARMA(*np.split(fit.x.reshape(-1, k, k), [p])), fit.fun, fit.success
+    return VARMA(*np.split(fit.x.reshape(-1, k, k), [p])), float(fit.fun), fit.success
 
 
 def _starts(targets: Floats, p: int, q: int) -> list[tuple[Floats, Floats, Floats]]:

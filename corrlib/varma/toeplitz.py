@@ -49,7 +49,7 @@ def nearest_correlations(correlations: ArrayLike, *, floor: float = 1e-6) -> Flo
     k, current = given.shape[1], given
     size = k * len(given)
     correction = np.zeros((size, size))
-    for _ in range(int(np.clip(4e9 / size**3, 5, 2000))):
+    for _ in range(int(np.clip(1e9 / size**3, 10, 2000))):
         matrix = block_toeplitz(current) - correction
         values, vectors = np.linalg.eigh(matrix)
         low = values < floor
@@ -57,7 +57,7 @@ def nearest_correlations(correlations: ArrayLike, *, floor: float = 1e-6) -> Flo
             break
         correction = (vectors[:, low] * (floor - values[low])) @ vectors[:, low].T
         previous, current = current, _averaged(matrix + correction, k)
-        if np.abs(current - previous).max() < 1e-9:
+        if np.abs(current - previous).max() < 1e-7:
             break
     return shrunk(current, floor).reshape(np.shape(correlations))
 

@@ -1,0 +1,177 @@
+"""A model whose columns are transforms of one Gaussian VARMA process."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from corrlib._column import Column
+from corrlib._types import Floats
+from corrlib.errors import CorrlibError
+from corrlib.marginals.columns import columns_for
+from corrlib.marginals.standard import as_marginal
+from corrlib.models.base import Block, Model
+from corrlib.models.transformed.correlation_map import CorrelationMap
+from corrlib.models.transformed.matching import NEGLIGIBLE, Match, Targets
+from corrlib.models.transformed.transforms import Profile, Transform
+from corrlib.varma import VARMA
+from corrlib.varma.toeplitz import as_correlations
+
+Pair = tuple[str | int, str | int]
+
+
+class TransformedVARMA(Model):
+    """Y[t, i] = T_i(Z[t, i]), where Z is the ``base`` process, with standard normal columns."""
+
+    _remedy: ClassVar[str]
+    """What to do about an unattainable target."""
+
+    def __init__(
+        self,
+        marginals: Any,
+        base: VARMA | None,
+        targets: ArrayLike | None,
+        columns: Sequence[Column | str] | None,
+    ) -> None:
+        given = marginals if isinstance(marginals, list | tuple) else [marginals]
+        if not given:
+            raise CorrlibError("give a marginal for at least one column")
+        self.marginals = tuple(map(as_marginal, given))
+        self._columns = columns_for(self.marginals, columns)
+        k = len(self.marginals)
+        base = VARMA(covariance=np.eye(k)) if base is None else base
+        if not isinstance(base, VARMA):
+            raise CorrlibError("base must be a VARMA; for correlations, use from_correlations")
+        if base.dimension != k:
+            raise CorrlibError(f"the base has {base.dimension} columns, for {k} marginals")
+        self.base = base.standardized()
+        self.targets = None if targets is None else self._checked(targets)
+        self._transforms = tuple(self._transform(i) for i in range(k))
+
+    @abstractmethod
+    def _transform(self, i: int) -> Transform:
+        """T_i."""
+
+    def _profiles(self) -> list[Profile]:
+        return [transform.profile for transform in self._transforms]
+
+    @cached_property
+    def _omega(self) -> CorrelationMap:
+        return CorrelationMap(self._profiles())
+
+    def correlations(self, lags: int = 5) -> Floats:
+        """R[h, i, j] = corr(Y[t, i], Y[t + h, j]) for h = 0, …, ``lags``, without sampling."""
+        return self._omega.process(self.base.correlations(lags))
+
+    def autocorrelation(self, lags: int = 20) -> Floats:
+        """corr(Y[t], Y[t + h]) for h = 0, …, ``lags``, if the model has one column."""
+        if len(self.columns) > 1:
+            raise CorrlibError("the model has several columns; use correlations(lags)")
+        return self.correlations(lags)[:, 0, 0]
+
+    def process_correlation(self, base: ArrayLike, *, between: Pair | None = None) -> Floats:
+        """ω(r): the correlation of two values whose base values have the correlation r.
+
+        ``between`` names their two columns, or one twice. A model of one column needs none.
+        """
+        values = np.asarray(base, dtype=np.float64)
+        if not (np.abs(values) <= 1).all():
+            raise CorrlibError("a base correlation lies between -1 and 1")
+        return self._omega.forward(values, self._pair(between))
+
+    def base_correlation(self, target: ArrayLike, *, between: Pair | None = None) -> Floats:
+        """ω⁻¹(ρ): the base correlation that gives two values the correlation ρ."""
+        values = np.asarray(target, dtype=np.float64)
+        low, high = self.attainable_range(between=between)
+        beyond = values[~((values >= low - NEGLIGIBLE) & (values <= high + NEGLIGIBLE))]
+        if beyond.size:
+            raise CorrlibError(
+                f"the correlation {beyond[0]:.3f} is unattainable: these marginals allow "
+                f"{low:.3f} to {high:.3f}; {self._remedy}"
+            )
+        return self._omega.inverse(values, self._pair(between))
+
+    def attainable_range(self, *, between: Pair | None = None) -> tuple[float, float]:
+        """(ω(-1), ω(1)): the least and the greatest correlation that any base gives two values."""
+        pair = self._pair(between)
+        return float(self._omega.low[pair]), float(self._omega.high[pair])
+
+    def target_table(self) -> pd.DataFrame:
+        """Each target beside what is achieved, its base correlation and its attainable range."""
+        if self.targets is None:
+            raise CorrlibError("this model was built from a base and has no targets")
+        h, i, j = np.indices(self.targets.shape).reshape(3, -1)
+        base = self.base.correlations(len(self.targets) - 1)
+        names = np.array(self.columns, dtype=object)
+        table = {
+            "lag": h,
+            "earlier": names[i],
+            "later": names[j],
+            "target": self.targets.ravel(),
+            "achieved": self._omega.process(base).ravel(),
+            "base": base.ravel(),
+            "lowest": self._omega.low[i, j],
+            "highest": self._omega.high[i, j],
+        }
+        return pd.DataFrame(table)[(h > 0) | (i < j)].reset_index(drop=True)
+
+    def _pair(self, between: Pair | None) -> tuple[int, int]:
+        names = self.columns
+        if between is None and len(names) == 1:
+            return 0, 0
+        if not isinstance(between, tuple | list) or [n in names for n in between] != [True, True]:
+            raise CorrlibError(f"between must be a pair of names from {list(names)}")
+        return names.index(between[0]), names.index(between[1])
+
+    def _checked(self, correlations: ArrayLike) -> Floats:
+        values = as_correlations(correlations)
+        if values.shape[1] != len(self.marginals):
+            raise CorrlibError(
+                f"the correlations are for {values.shape[1]} columns, "
+                f"but there are {len(self.marginals)} marginals"
+            )
+        return values
+
+    def _given(self, correlations: ArrayLike, clip: bool) -> Match:
+        """The match of targets that a user gave, who must ask for any to be clipped."""
+        match = Match(self._omega, Targets(self._checked(correlations)))
+        if not clip and (unattainable := match.unattainable(self.columns)):
+            raise CorrlibError(f"{unattainable}; {self._remedy}, or pass clip=True")
+        return match
+
+    def _matched(self, match: Match, order: Any, base_fit: str) -> Self:
+        """This model over the base that ``match`` gives."""
+        base = match.base(order, base_fit)
+        match.warn(base, order, self.columns, self._remedy)
+        return self._from_state(self._state() | {"base": base, "targets": match.targets})
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        for block in self.base._blocks(rng, sizes):
+            yield [
+                transform(np.ascontiguousarray(z), rng)
+                for transform, z in zip(self._transforms, block.T, strict=True)
+            ]
+
+    def _facts(self) -> dict[str, Any]:
+        p, q = self.base.order
+        facts = {
+            "base": f"VARMA({p}, {q})" if q else f"VAR({p})",
+            "marginals": "\n".join(map(repr, self.marginals)),
+        }
+        if self.targets is not None:
+            lags = len(self.targets) - 1
+            miss = np.abs(self.correlations(lags) - self.targets).max()
+            facts["targets"] = f"correlations at lags 0 to {lags}, met within {miss:.3f}"
+        return facts
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "marginals": self.marginals,
+            "base": self.base,
+            "targets": self.targets,
+            "columns": self._columns,
+        }

@@ -1,0 +1,116 @@
+"""The ways from a standard normal value to a column's value."""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from corrlib._types import Floats, Ints
+from corrlib.errors import CorrlibError
+from corrlib.marginals.base import Marginal
+from corrlib.marginals.empirical import StepEmpirical
+from corrlib.models.transformed._kernels import REACH, interpolated, step_indices
+
+_CELLS = 16384
+_MOST_VALUES = 65536
+
+
+class Profile(NamedTuple):
+    """E[Y | Z] as a step function, ``means[k]`` up to ``thresholds[k]``; and the variance of Y.
+
+    Correlations between transformed columns depend on nothing else.
+    """
+
+    thresholds: Floats
+    means: Floats
+    variance: float
+
+    @property
+    def levels(self) -> Floats:
+        """Φ at the ends of the steps, from 0 to 1."""
+        return np.concatenate([[0.0], ndtr(self.thresholds), [1.0]])
+
+    def ranked(self) -> "Profile":
+        """The profile of Y's mid-rank, if Z alone decides Y."""
+        thresholds = self.thresholds[np.diff(self.means) > 0]
+        levels = self._replace(thresholds=thresholds).levels
+        ranks = (levels[1:] + levels[:-1]) / 2
+        return Profile(thresholds, ranks, float(np.diff(levels) @ (ranks - 0.5) ** 2))
+
+
+class Transform(Protocol):
+    """Gives a column's values for the base process's, drawing further randomness if it must."""
+
+    profile: Profile
+
+    def __call__(self, z: Floats, rng: np.random.Generator) -> Floats: ...
+
+
+class Choice:
+    """Picks j where Φ(z) lies in the j-th of the intervals that ``probabilities`` mark off."""
+
+    def __init__(self, probabilities: Floats) -> None:
+        # Each tail is summed from its own end, where the small probabilities are.
+        below = np.cumsum(probabilities)[:-1]
+        above = np.cumsum(probabilities[::-1])[::-1][1:]
+        thresholds = np.where(below < above, ndtri(below), -ndtri(above))
+        self.thresholds = np.maximum.accumulate(np.clip(thresholds, -37, 37))
+        self._ends = np.append(self.thresholds, np.inf)
+        cells = 1 << int(np.clip(np.log2(16 * len(probabilities)), 12, 18))
+        edges = np.linspace(-REACH, REACH, cells + 1)[:-1]
+        self._guide = np.searchsorted(self.thresholds, edges).astype(np.int32)
+
+    def __call__(self, z: Floats) -> Ints:
+        return step_indices(z, self._ends, self._guide)
+
+
+class Steps:
+    """Y = F⁻¹(Φ(Z)) for a distribution on a list of values."""
+
+    def __init__(self, values: Floats, probabilities: Floats, variance: float) -> None:
+        self._choice = Choice(probabilities)
+        self.profile = Profile(self._choice.thresholds, values, variance)
+
+    def __call__(self, z: Floats, rng: np.random.Generator) -> Floats:
+        return self.profile.means.take(self._choice(z))
+
+
+class Curve:
+    """Y = F⁻¹(Φ(Z)), tabulated at steps of 1/1024 in Z: every marginal is then equally quick."""
+
+    def __init__(self, marginal: Marginal) -> None:
+        grid = np.linspace(-REACH, REACH, _CELLS + 1)
+        table = np.array(marginal.ppf(ndtr(grid)), dtype=np.float64)
+        finite = np.isfinite(table)
+        if not finite[np.abs(grid) < 6].all():
+            raise CorrlibError(f"{marginal!r} has quantiles that are not finite; choose another")
+        self._table = np.maximum.accumulate(np.interp(grid, grid[finite], table[finite]))
+        self.profile = Profile(grid[1:-1], (self._table[1:] + self._table[:-1]) / 2, marginal.var())
+
+    def __call__(self, z: Floats, rng: np.random.Generator) -> Floats:
+        return interpolated(z, self._table)
+
+
+class Lattice(Curve):
+    """A `Curve` rounded to the support of a discrete distribution too wide to list."""
+
+    def __call__(self, z: Floats, rng: np.random.Generator) -> Floats:
+        return np.rint(super().__call__(z, rng) - self._table[0]) + self._table[0]
+
+
+def inversion(marginal: Marginal) -> Transform:
+    """Y = F⁻¹(Φ(Z))."""
+    if isinstance(marginal, StepEmpirical):
+        return Steps(marginal.values, marginal.probabilities, marginal.var())
+    if not marginal.is_discrete:
+        return Curve(marginal)
+    pmf = getattr(marginal, "pmf", None) or getattr(marginal, "pdf", None)
+    if pmf is not None:
+        # Summing probabilities upwards is quick even where a far quantile would take hours.
+        least = float(marginal.ppf(ndtr(-REACH)))
+        for count in (256, _MOST_VALUES, 16 * _MOST_VALUES):
+            values = least + np.arange(count)
+            mass = pmf(values)
+            if 1 - mass.sum() < (1e-12 if count <= _MOST_VALUES else 1e-5):
+                return Steps(values[mass > 1e-18], mass[mass > 1e-18] / mass.sum(), marginal.var())
+    return Lattice(marginal)

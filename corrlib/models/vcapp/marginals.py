@@ -1,0 +1,85 @@
+"""Choosing a phase-type distribution for each column: step 1 of the fit."""
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from corrlib._checks import one_of
+from corrlib._column import Column
+from corrlib._table import Table
+from corrlib._types import Floats
+from corrlib.errors import CorrlibError, FidelityWarning
+from corrlib.marginals.base import Marginal
+from corrlib.phasetype import FiniteSupport, fit_discrete, fit_hyper_erlang
+from corrlib.phasetype.fitting import FEW_VALUES
+
+_USUAL_PHASES = (35, 100)
+_ALWAYS_FEW = 32
+_BINS = 8192
+
+
+def per_column(table: Table, name: str, option: Any, default: Any) -> list[Any]:
+    """An option's value for each column, from one for all, a list, or a dict by column name."""
+    count = len(table.columns)
+    if isinstance(option, Mapping):
+        chosen = {table.index(column): value for column, value in option.items()}
+        return [chosen.get(i, default) for i in range(count)]
+    values = list(option) if isinstance(option, list | tuple) else [option] * count
+    if len(values) != count:
+        raise CorrlibError(f"{name} has {len(values)} entries for {count} columns; give one each")
+    return values
+
+
+def fit_phase_type(column: Column, values: Floats, choice: Any, phases: int | None) -> Marginal:
+    """The distribution that ``choice`` asks for: "auto", "continuous", "discrete" or itself."""
+    if not isinstance(choice, str):
+        return choice
+    method = one_of("marginals", choice, ("auto", "continuous", "discrete"))
+    exact = FiniteSupport(values)
+    few = exact.order <= np.clip(len(values) // 2, _ALWAYS_FEW, FEW_VALUES)
+    if column.is_categorical or exact.order == 1 or (method == "auto" and few):
+        return exact
+    try:
+        if method == "discrete":
+            return fit_discrete(values, _USUAL_PHASES[0] if phases is None else phases)
+        if method == "continuous" or (phases is not None and column.nonnegative):
+            return fit_hyper_erlang(values, _USUAL_PHASES[0] if phases is None else phases)
+    except CorrlibError as error:
+        raise CorrlibError(f"column {column.name!r}: {error}") from error
+    why = "has negative values"
+    for order in _USUAL_PHASES if column.nonnegative else ():
+        fitted = fit_hyper_erlang(values, order)
+        distance = _distance(fitted, exact, column.is_integer)
+        if distance <= max(0.05, 1.36 / np.sqrt(len(values))):
+            return fitted
+        why = f"is too peaked for {order} phases (the cdfs differ by {distance:.2f})"
+    binned = exact if exact.order <= _BINS else _binned(values)
+    if not column.is_integer:
+        warnings.warn(
+            f"column {column.name!r} {why}, so it takes a discrete distribution on "
+            f"{binned.order:,} values; VARTA would keep it continuous",
+            FidelityWarning,
+            stacklevel=3,
+        )
+    return binned
+
+
+def _distance(fitted: Marginal, exact: FiniteSupport, rounded: bool) -> float:
+    """The largest difference between the cdfs, at and just below 500 quantiles."""
+    x = exact.ppf(np.linspace(0, 1, 501))
+    half = 0.5 if rounded else np.spacing(x)
+    sides = np.concatenate([x - half, x + half])
+    return float(np.abs(fitted.cdf(sides) - exact.cdf(sides)).max())
+
+
+def _binned(values: Floats) -> FiniteSupport:
+    """The means of runs of sorted values, the runs ever shorter towards the tails."""
+    ordered = np.sort(values)
+    edges = np.unique(np.rint(len(values) * ndtr(np.linspace(-6, 6, _BINS))).astype(np.int64))
+    means = np.add.reduceat(ordered, edges[:-1]) / np.diff(edges)
+    return FiniteSupport(
+        np.clip(means, ordered[edges[:-1]], ordered[edges[1:] - 1]), np.diff(edges)
+    )
