@@ -13,11 +13,15 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 @dataclass(frozen=True)
 class Download:
-    """An address, and the SHA-256 of the first ``checked_bytes`` (None: all) once decompressed."""
+    """Where ``file`` is, or the page that links to it, and how to know it once decompressed."""
 
+    file: str
     url: str
     sha256: str
     checked_bytes: int | None = None
+    """How many of the first bytes the checksum covers, if not all."""
+    size: int | None = None
+    is_page: bool = False
 
 
 @dataclass(frozen=True)
@@ -36,16 +40,20 @@ class DataSet:
     timed: bool = False
     """Whether the file holds timestamps, so that its table has one row fewer."""
     group: str | None = None
+    excerpt: str | None = None
+    """The one of ``files`` that holds only the beginning."""
 
 
 _BELLCORE = "Leland, Taqqu, Willinger and Wilson, Bellcore; Internet Traffic Archive"
 _BC_FILES = ("BC-pAug89.TL.Z", "BC-pAug89.TL.gz", "BC-pAug89.TL")
 _BC_DOWNLOAD = Download(
-    "https://ita.ee.lbl.gov/traces/BC-pAug89.TL.Z",
+    "BC-pAug89.TL.Z",
+    "https://ita.ee.lbl.gov/html/contrib/BC.html",
     "10f871a72b342deb61991cc84a8b2a2e46eda9bec60ce44ddd0f863ada20a20c",
     checked_bytes=100_001 * 20,
+    size=1_000_000 * 20,
+    is_page=True,
 )
-_FOLDER = "the folder that CORRLIB_DATA names"
 _BUILT_IN = "reinstall corrlib, which carries it"
 
 CATALOGUE = {
@@ -60,6 +68,7 @@ CATALOGUE = {
             1_000_000,
             _BC_DOWNLOAD,
             timed=True,
+            excerpt="BC-pAug89-head.TL.gz",
         ),
         DataSet(
             "bc-paug89-gaps",
@@ -74,25 +83,38 @@ CATALOGUE = {
             "azure-llm-conv",
             "Inference requests at Azure: gaps and two token counts",
             "Patel et al., Splitwise, ISCA 2024; CC BY 4.0",
-            f"save the 2023 conversation trace of Azure/AzurePublicDataset in {_FOLDER}",
+            "corrlib data fetch azure-llm-conv",
             ("azure-llm-conv.csv", "AzureLLMInferenceTrace_conv.csv"),
             19_366,
+            Download(
+                "azure-llm-conv.csv",
+                "https://raw.githubusercontent.com/Azure/AzurePublicDataset/master/data/"
+                "AzureLLMInferenceTrace_conv.csv",
+                "2f1e5b666d4e3055fdbba98598ce2ec307767b9064e03e2fa46676dbcc7d0bf8",
+            ),
             timed=True,
         ),
         DataSet(
             "nasa-ipsc",
             "Jobs on NASA's iPSC/860, 1993: gaps, run times and processors",
             "Bill Nitzberg; Parallel Workloads Archive",
-            f"save NASA-iPSC-1993-3.1-cln.swf.gz of the Parallel Workloads Archive in {_FOLDER}",
+            "corrlib data fetch nasa-ipsc",
             ("NASA-iPSC-1993-3.1-cln.swf.gz", "NASA-iPSC-1993-3.1-cln.swf"),
             18_239,
+            Download(
+                "NASA-iPSC-1993-3.1-cln.swf.gz",
+                "https://www.cs.huji.ac.il/labs/parallel/workload/l_nasa_ipsc/"
+                "NASA-iPSC-1993-3.1-cln.swf.gz",
+                "9d997a2c20a7f7b0b6d81638d756ce8b2c524c4f2e9ec78da36001743ca33d76",
+            ),
             timed=True,
         ),
         DataSet(
             "ucc-5g-visits",
             "Cell visits in 60 test drives: dwell, cell and volume",
             "derived from Raca, Leahy, Sreenan and Quinlan, MMSys 2020; GPL-3.0",
-            f"derive ucc-5g-visits.csv as docs/data-sets.md describes, and save it in {_FOLDER}",
+            "derive ucc-5g-visits.csv as docs/data-sets.md describes, and save it in the folder "
+            "that CORRLIB_DATA names",
             ("ucc-5g-visits.csv",),
             2_267,
             group="drive",

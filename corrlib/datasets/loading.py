@@ -22,19 +22,21 @@ def load(name: str, rows: int | None = None) -> Any:
         raise CorrlibError(f"the data set {name} is not on this machine; to get it: {entry.remedy}")
     columns = ["interarrival"] if name == "bc-paug89-gaps" else None
     trace = read_trace(path, columns=columns, group=entry.group)
+    for frame in trace if entry.group else [trace]:
+        frame.attrs.clear()  # the account of the whole file would not fit a part of it
     if rows is None:
         return trace
     wanted = table_rows(name, rows)
     if entry.group:
         return first_rows(trace, wanted)
-    if len(trace) < wanted and entry.download:
+    if len(trace) < wanted and path.name == entry.excerpt:
         warnings.warn(
             f"{path.name} holds only {len(trace):,} of the {wanted:,} rows asked for; "
             f"to get the rest: {entry.remedy}",
             CorrlibWarning,
             stacklevel=2,
         )
-    return trace.iloc[:wanted].copy()
+    return first_rows([trace], wanted)[0]
 
 
 def table_rows(name: str, rows: int | None) -> int:

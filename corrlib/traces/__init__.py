@@ -1,5 +1,5 @@
 """Files in, tidy tables out."""
 
-from corrlib.traces.read import how_read, read_trace
+from corrlib.traces.reading import how_read, read_trace
 
 __all__ = ["how_read", "read_trace"]

@@ -1,0 +1,74 @@
+"""The one place where corrlib reaches the network."""
+
+import hashlib
+import html
+import os
+import re
+import sys
+import tempfile
+from pathlib import Path
+from urllib.parse import urljoin, urlsplit
+
+from corrlib.datasets.catalogue import DataSet, Download, cache_folder, info, locate
+from corrlib.errors import CorrlibError
+
+
+def fetch(name: str, *, url: str | None = None) -> Path:
+    """Download a data set into the user's cache unless it is present, and return its file.
+
+    ``url`` is the address of the same file elsewhere. A download is checked before it is kept.
+    """
+    entry, present = info(name), locate(name)
+    if present and present.name != entry.excerpt:
+        return present
+    if entry.download is None:
+        raise CorrlibError(f"{name} cannot be downloaded; to get it: {entry.remedy}")
+    download, folder = entry.download, cache_folder()
+    address = url or download.url
+    if not re.match(r"(https?|ftp)://", address):
+        raise CorrlibError(f"{address!r} is no address; it must start with https://")
+    by_hand = f"save {download.file} from {download.url} in {folder}"
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".fetch-") as scratch:
+            file = Path(scratch, download.file)
+            if url is None and download.is_page:
+                address = _link(download, Path(scratch, "page"))
+            _retrieve(address, file, progress=sys.stderr.isatty())
+            _check(file, download, entry)
+            os.replace(file, folder / download.file)
+    except (OSError, EOFError, ValueError) as error:
+        import requests
+
+        unreached = isinstance(error, requests.ConnectionError | requests.Timeout)
+        cause = "the server cannot be reached" if unreached else " ".join(str(error).split())
+        raise CorrlibError(
+            f"cannot fetch {name} from {address}: {cause}; try again later, or {by_hand}"
+        ) from error
+    return folder / download.file
+
+
+def _retrieve(address: str, file: Path, *, progress: bool = False) -> None:
+    import pooch
+
+    kind = pooch.FTPDownloader if address.startswith("ftp:") else pooch.HTTPDownloader
+    kind(progressbar=progress, timeout=30)(address, str(file), None)
+
+
+def _link(download: Download, page: Path) -> str:
+    _retrieve(download.url, page)
+    for link in re.findall(r"""(?i)href\s*=\s*["']?([^"'\s>]+)""", page.read_text("latin-1")):
+        address = urljoin(download.url, html.unescape(link))
+        if urlsplit(address).path.endswith(f"/{download.file}"):
+            return address
+    raise CorrlibError(f"the page has no link to {download.file}")
+
+
+def _check(file: Path, download: Download, entry: DataSet) -> None:
+    from corrlib.traces.unpack import unpack
+
+    content = unpack(file)[0][:]
+    if hashlib.sha256(content[: download.checked_bytes]).hexdigest() != download.sha256:
+        raise CorrlibError(f"what came is not {entry.name}, by its checksum")
+    if download.size is not None and len(content) != download.size:
+        raise CorrlibError(f"what came has {len(content):,} bytes instead of {download.size:,}")

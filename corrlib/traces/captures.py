@@ -1,0 +1,129 @@
+"""Packet captures: each packet's time and its length on the wire.
+
+dpkt's readers give float seconds and the captured bytes, and apply the first interface's clock to
+all. So dpkt parses the descriptions here, and the packets' own headers are walked directly.
+"""
+
+import struct
+from array import array
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from corrlib.errors import CorrlibError
+from corrlib.traces.source import MAX_ROWS, Reading, Source, check_size, counted
+from corrlib.traces.unpack import Content
+
+Packet = tuple[int, int, int]
+"""Nanoseconds since 1970, bytes on the wire, and the interface."""
+
+_SECTION = b"\x0a\x0d\x0d\x0a"
+_BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
+# By a pcap file's first word: the nanoseconds of a tick, and the bytes of a packet's header.
+_MAGIC = {0xA1B2C3D4: (1000, 16), 0xA1B23C4D: (1, 16), 0xA1B2CD34: (1000, 24)}
+_PCAP = {
+    struct.pack(f"{order}I", magic): (order, *facts)
+    for magic, facts in _MAGIC.items()
+    for order in "<>"
+}
+_LARGEST_PACKET = 1 << 27
+
+
+def is_capture(content: Content) -> bool:
+    """Whether ``content`` is pcap or pcapng."""
+    return content[:4] in _PCAP or (content[:4] == _SECTION and content[8:12] in _BYTE_ORDERS)
+
+
+def read_capture(content: Content, reading: Reading) -> Source:
+    """The columns ``time``, ``size`` and ``interface``."""
+    classic = content[:4] in _PCAP
+    reading.format.append(f"{'pcap' if classic else 'pcapng'}, sizes in bytes on the wire")
+    flat = array("q")
+    try:
+        for packet in _pcap(content) if classic else _pcapng(content):
+            flat.extend(packet)
+            if len(flat) > 3 * MAX_ROWS:
+                check_size(len(flat) // 3, 3)
+    except EOFError:
+        reading.warn(
+            f"the capture is cut short after {counted(len(flat) // 3, 'whole packet')}, "
+            "and the rest was left out"
+        )
+    except (struct.error, IndexError, KeyError, OverflowError) as error:
+        raise CorrlibError(
+            f"the capture is damaged after {counted(len(flat) // 3, 'packet')}; "
+            "copy it again, or save the good part with Wireshark"
+        ) from error
+    if not flat:
+        raise CorrlibError("the capture holds no whole packet; capture again")
+    times, sizes, interfaces = np.frombuffer(flat, np.int64).reshape(-1, 3).T
+    return Source(
+        ["time", "size", "interface"],
+        [pa.array(times, pa.timestamp("ns", "UTC")), pa.array(sizes), pa.array(interfaces)],
+        "packet",
+        time="time",
+        default=["size"],
+        labels=["interface"],
+        may_be_unordered=True,
+    )
+
+
+def _pcap(content: Content) -> Iterator[Packet]:
+    order, tick, header = _PCAP[content[:4]]
+    unpack, place, end = struct.Struct(f"{order}4I").unpack_from, 24, len(content)
+    while place < end:
+        if place + header > end:
+            raise EOFError
+        seconds, ticks, captured, length = unpack(content, place)
+        if captured > _LARGEST_PACKET or ticks * tick > 10**9:
+            raise struct.error
+        place += header + captured
+        if place > end:
+            raise EOFError
+        yield seconds * 10**9 + ticks * tick, length, 0
+
+
+def _pcapng(content: Content) -> Iterator[Packet]:
+    from dpkt import pcapng
+
+    place, end, order, earlier = 0, len(content), "<", 0
+    clocks: list[tuple[int, int]] = []
+    while place < end:
+        if place + 12 > end:
+            raise EOFError
+        if content[place : place + 4] == _SECTION:  # each numbers its own interfaces
+            order = _BYTE_ORDERS[content[place + 8 : place + 12]]
+            earlier, clocks = earlier + len(clocks), []
+        kind, size = struct.unpack_from(f"{order}2I", content, place)
+        if size < 12 or size % 4 or size > _LARGEST_PACKET:
+            raise struct.error
+        if place + size > end:
+            raise EOFError
+        if kind == pcapng.PCAPNG_BT_IDB:
+            clocks.append(_clock(content[place : place + size], order))
+        elif kind in (pcapng.PCAPNG_BT_EPB, pcapng.PCAPNG_BT_PB):
+            shape = f"{order}5I" if kind == pcapng.PCAPNG_BT_EPB else f"{order}H2x4I"
+            interface, high, low, _, length = struct.unpack_from(shape, content, place + 8)
+            per_second, offset = clocks[interface]
+            time = (high << 32 | low) * 10**9 // per_second + offset * 10**9
+            yield time, length, earlier + interface
+        elif kind == pcapng.PCAPNG_BT_SPB:
+            raise CorrlibError("its packets are simple blocks, with no times; capture with times")
+        place += size
+
+
+def _clock(block: bytes, order: str) -> tuple[int, int]:
+    """An interface's ticks in a second, and the seconds to add to its times."""
+    from dpkt import UnpackError, pcapng
+
+    parse: Any = pcapng.InterfaceDescriptionBlockLE
+    try:
+        options = (parse if order == "<" else pcapng.InterfaceDescriptionBlock)(block).opts
+    except (UnpackError, UnicodeError) as error:
+        raise struct.error from error
+    given = {option.code: option.data for option in options}
+    power = given.get(pcapng.PCAPNG_OPT_IF_TSRESOL, b"\x06")[0]
+    (offset,) = struct.unpack(f"{order}q", given.get(pcapng.PCAPNG_OPT_IF_TSOFFSET, bytes(8)))
+    return (2 if power & 0x80 else 10) ** (power & 0x7F), offset

@@ -1,0 +1,92 @@
+"""What a column's name says about it."""
+
+import re
+from fractions import Fraction
+
+UNITS = {
+    "ns": ("nanoseconds", Fraction(1, 10**9)),
+    "us": ("microseconds", Fraction(1, 10**6)),
+    "ms": ("milliseconds", Fraction(1, 10**3)),
+    "s": ("seconds", Fraction(1)),
+    "min": ("minutes", Fraction(60)),
+    "h": ("hours", Fraction(3600)),
+    "d": ("days", Fraction(86400)),
+}
+_UNIT_WORDS = {
+    "ns": "ns|nsecs?|nanos?|nanosec(ond)?s?",
+    "us": "[uµμ]s|[uµμ]secs?|micros?|microsec(ond)?s?",
+    "ms": "ms|msecs?|millis?|millisec(ond)?s?",
+    "s": "s|secs?|seconds?",
+    "min": "mins?|minutes?",
+    "h": "h|hrs?|hours?",
+    "d": "d|days?",
+}
+
+
+def _any_word(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"\b(?:{pattern})\b")
+
+
+_DIFFERENCE = _any_word(
+    r"inter|inter(arriv|event|packet|request|depart|val)\w*|gaps?|iats?|\w*delta\w*|\w*diff\w*|dt"
+    r"|between|since (last|prev\w*)|headway|\w*duration\w*|dur|dauer"
+)
+_MEASURE = _any_word(
+    r"(dwell|wait|run|serv|resp|exec|process|think|sojourn|hold|idle|repair|life|lead|cycle|setup"
+    r"|cpu|wall|work|queue|queu|travel|handl|talk|stay|down|turnaround|load|busy|comput)"
+    r"(e|s|ing|ice|onse|ution|ation)?(times?)?|latency|delay|rtt|ttl|timeout|\w*size|\w*bytes?"
+    r"|k?bits?|length|len|count|tokens?|total|cumulative|cum|sum|amount|rate|value|price|volume"
+)
+_STAMP = _any_word(r"\w*stamp\w*|ts|epoch\w*|unix\w*|datetime|zeitstempel|\w+ at$")
+_ARRIVAL = _any_word(r"arriv\w*|submi\w*")
+_START = _any_word(r"start\w*|begin\w*|creat\w*|enqueue\w*")
+_END = _any_word(r"end|endtime|ended|finish\w*|depart\w*|complet\w*|stop\w*|updat\w*|clos\w*")
+_TIME = _any_word(
+    r"\w*time|times|t|date|when|clock|elapsed|(nano|micro|milli)?sec(ond)?s?|[mnu]s"
+    r"|\w*zeit\w*|datum|temps|heure|tiempo|fecha|hora|tempo|tijd|czas|время|дата|时间|時間|時刻|日時"
+)
+_IDENTIFIER = _any_word(
+    r"^(id|no|nr|num|number|n°|row|line|key|i|unnamed \d+)$|^id \w+$|index level \d+"
+    r"|(ids?|no|nr|uuid|guid|uid|pid|index|idx|seq|hash|port|ip|addr|address)$"
+    r"|(job|row|line|frame|packet|seq|sequence|serial|order|record|event) (number|num)$"
+    r"|(user|job|request|session|customer|task|trace|flow|event|order)id|[sd]port|(src|dst)port"
+)
+
+
+def _words(name: str) -> str:
+    """``"requestTime_ms"`` as ``"request time ms"``."""
+    apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    return " ".join(re.findall(r"[^\W\d_]+|\d+", apart)).lower()
+
+
+def unit_called(word: str) -> str | None:
+    """The key in UNITS that ``word`` spells."""
+    return next((u for u, words in _UNIT_WORDS.items() if re.fullmatch(words, word.lower())), None)
+
+
+def unit_in(name: str) -> str | None:
+    """The unit of time in a name such as ``time_ms`` or ``Arrival (min)``."""
+    return next(filter(None, map(unit_called, reversed(_words(name).split()))), None)
+
+
+def meaning(name: str) -> str:
+    """One of stamp (surely timestamps), time (perhaps), measure, identifier and unknown."""
+    words = _words(name)
+    if _DIFFERENCE.search(words):
+        return "measure"
+    if _STAMP.search(words):
+        return "stamp"
+    if _IDENTIFIER.search(words) or name == "#":
+        return "identifier"
+    event = any(pattern.search(words) for pattern in (_ARRIVAL, _START, _END))
+    if _MEASURE.search(words) and not event:
+        return "measure"
+    return "time" if event or _TIME.search(words) else "unknown"
+
+
+def time_rank(name: str) -> int:
+    """Of several columns of timestamps, the lowest rank is that of the arrivals."""
+    words = " ".join(word for word in _words(name).split() if not unit_called(word))
+    if _ARRIVAL.search(words) or words in ("t", "ts", "time", "timestamp", "datetime", "date time"):
+        return 0
+    return 1 if _START.search(words) else 3 if _END.search(words) else 2

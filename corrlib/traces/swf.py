@@ -1,0 +1,54 @@
+"""The Standard Workload Format of the Parallel Workloads Archive."""
+
+import re
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from corrlib.errors import CorrlibError
+from corrlib.traces.delimited import matching, split_fields
+from corrlib.traces.layout import Layout
+from corrlib.traces.source import SPACES, Reading, Source, check_size
+
+_MEASURES = ("submit_time", "wait_time", "run_time", "processors", "cpu_time", "memory")
+_REQUESTS = ("requested_processors", "requested_time", "requested_memory")
+_LABELS = ("status", "user", "group", "executable", "queue", "partition")
+_FIELDS = ["job", *_MEASURES, *_REQUESTS, *_LABELS, "preceding_job", "think_time"]
+_NO_JOB = r"^\s*(;|$)"
+
+
+def is_swf(lines: pa.Array, name: str) -> bool:
+    """Whether rows have the format's 18 fields, under its file name or its header."""
+    head = lines[:2000]
+    jobs = head.filter(pa.array(~matching(head, _NO_JOB)))
+    marked = re.search(r"\.swf\b", name, re.IGNORECASE) or lines[0].as_py().startswith(";")
+    shape = rf"^\s*(-?[\d.]+\s+){{{len(_FIELDS)}}}$"
+    return bool(marked and matching(jobs[:1], shape).any())
+
+
+def read_swf(lines: pa.Array, reading: Reading) -> Source:
+    """The jobs, with the format's -1 as a missing value."""
+    kept = np.flatnonzero(~matching(lines, _NO_JOB))
+    check_size(len(kept), len(_FIELDS))
+    layout = Layout([(0, " ".join(_FIELDS))], SPACES, header=(0, _FIELDS))
+    cells = split_fields(lines, kept, layout, reading) or []
+    absent = pa.array(["-1", "-1.0", "-1.00"], pa.large_string())
+    columns = [pc.if_else(pc.is_in(column, absent), "", column) for column in cells]
+    known = {
+        name for name, column in zip(_FIELDS, columns, strict=True) if pc.max(column).as_py() != ""
+    }
+    if "submit_time" not in known:
+        raise CorrlibError("no job has a submit time; the second field is -1 throughout")
+    processors = "processors" if "processors" in known else "requested_processors"
+    reading.format.append("Standard Workload Format, in which -1 is a missing value")
+    return Source(
+        _FIELDS,
+        columns,
+        "line",
+        kept + 1,
+        units=["", "s"],
+        time="submit_time",
+        default=[name for name in ("run_time", processors) if name in known],
+        labels=_LABELS,
+    )
