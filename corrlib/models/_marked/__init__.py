@@ -1,0 +1,1 @@
+"""What BMAPs and Markov models share: a chain of marks, and a distribution for each mark."""

@@ -1,0 +1,30 @@
+"""The per-row loops of marked chains."""
+
+import numpy as np
+
+from corrlib._jit import jit
+from corrlib._types import Floats, Ints
+
+
+@jit
+def walk(u: Floats, state: int, bits: int, guide: Ints, levels: Floats, targets: Ints) -> Ints:
+    """The edges taken from ``state``: at each step the first whose level exceeds u."""
+    edges = np.empty(u.size, dtype=np.int64)
+    cells = float(1 << bits)
+    for t in range(u.size):
+        edge = np.uint64(guide[np.uint64((state << bits) + int(u[t] * cells))])
+        while levels[edge] <= u[t]:
+            edge += np.uint64(1)
+        edges[t] = edge
+        state = targets[edge]
+    return edges
+
+
+@jit
+def deal(pool: Floats, groups: Ints, places: Ints) -> Floats:
+    """Give each row the next value of its group, whose values begin at ``places[group]``."""
+    out = np.empty(groups.size)
+    for t in range(groups.size):
+        out[t] = pool[places[groups[t]]]
+        places[groups[t]] += 1
+    return out

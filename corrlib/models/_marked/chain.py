@@ -1,0 +1,81 @@
+"""Walking a finite Markov chain, and its stationary vector."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from corrlib._types import Floats, Ints
+from corrlib.errors import CorrlibError
+from corrlib.models._marked._kernels import walk
+
+_MOST_DENSE_STATES = 600
+_GUIDE_ENTRIES = 1 << 16
+
+
+class Chain:
+    """Edge e leads from ``sources[e]`` to ``targets[e]`` with odds ``weights[e]``.
+
+    The edges come sorted by source, and every state has one.
+    """
+
+    def __init__(self, sources: Ints, targets: Ints, weights: Floats) -> None:
+        self.sources, self.targets = sources, np.array(targets, dtype=np.int64)
+        totals = np.bincount(sources, weights)
+        self.probabilities: Floats = weights / totals[sources]
+        self.states = len(totals)
+
+    def stationary(self) -> Floats:
+        """The π with πP = π. A large chain is solved iteratively."""
+        if self.states <= _MOST_DENSE_STATES:
+            flows = np.zeros((self.states, self.states))
+            np.add.at(flows, (self.sources, self.targets), self.probabilities)
+            return stationary_vector(flows)
+        from scipy import sparse
+        from scipy.sparse.linalg import LinearOperator, lgmres
+
+        shape, even = (self.states, self.states), np.full(self.states, 1 / self.states)
+        step = sparse.csr_array((self.probabilities, (self.targets, self.sources)), shape=shape)
+        system = LinearOperator(shape, lambda x: x - step @ x + even * x.sum(), dtype=np.float64)
+        vector = np.maximum(lgmres(system, even, even, rtol=1e-10, maxiter=100)[0], 0.0)
+        return vector / vector.sum()
+
+    def walk(self, start: Floats, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Ints]:
+        """The edges of one endless path, in blocks, from a state drawn from ``start``."""
+        reached = np.cumsum(self.probabilities)
+        last = np.flatnonzero(np.diff(self.sources, append=self.states))
+        levels = np.minimum(reached - np.append(0.0, reached[last[:-1]])[self.sources], 1.0)
+        levels[last] = 1.0
+        bits = int(np.clip(np.log2(_GUIDE_ENTRIES / self.states), 0, 8))
+        cells = np.ceil(np.ldexp(levels, bits)).astype(np.int64) + (self.sources << bits)
+        guide = np.repeat(np.arange(len(cells)), np.diff(cells, prepend=0))
+        state = int(rng.choice(self.states, p=start))
+        for size in sizes:
+            edges = walk(rng.random(size), state, bits, guide, levels, self.targets)
+            state = int(self.targets[edges[-1]])
+            yield edges
+
+
+def stationary_vector(flows: Floats) -> Floats:
+    """The stationary vector of a generator or a transition matrix; the diagonal is not read.
+
+    Grassmann, Taksar and Heyman's elimination subtracts nothing, so rare states stay accurate.
+    """
+    reach = (flows > 0) | np.eye(len(flows), dtype=bool)
+    while not ((wider := reach.astype(np.float32) @ reach > 0) == reach).all():
+        reach = wider
+    kept = np.flatnonzero(reach.all(axis=0))
+    if not kept.size:
+        raise CorrlibError(
+            "the chain has parts that never reach each other, so it has no single stationary "
+            "state; add a transition between them"
+        )
+    rates = flows[np.ix_(kept, kept)]
+    for k in range(len(kept) - 1, 0, -1):
+        rates[:k, k] /= rates[k, :k].sum()
+        rates[:k, :k] += np.outer(rates[:k, k], rates[k, :k])
+    vector = np.ones(len(kept))
+    for k in range(1, len(kept)):
+        vector[k] = vector[:k] @ rates[:k, k]
+    stationary = np.zeros(len(flows))
+    stationary[kept] = vector / vector.sum()
+    return stationary

@@ -1,0 +1,121 @@
+"""Dividing a column into classes."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._column import Column
+from corrlib._table import Table, work_index
+from corrlib._types import Floats, Ints
+from corrlib.errors import CorrlibError, RepairWarning
+
+MAX_CLASSES = 32
+_CANDIDATE_EDGES = 256
+
+
+def class_edges(
+    column: Column, values: Floats, classes: Any, edges: ArrayLike | None, default: int
+) -> Floats:
+    """The edges of classes none of which is empty; class k has edges[k - 1] ≤ value < edges[k].
+
+    Categories get a class each, and the rarest share the last.
+    """
+    if edges is not None:
+        if classes is not None:
+            raise CorrlibError("give classes or edges, not both")
+        if column.is_categorical:
+            raise CorrlibError(f"column {column.name!r} holds categories; give classes, not edges")
+        return _occupied(column, values, checked_edges(edges))
+    if classes is None:
+        classes = MAX_CLASSES // 2 if column.is_categorical else default
+    elif np.ndim(classes):
+        raise CorrlibError("classes is a number of classes; give their boundaries as edges")
+    classes = whole_number("classes", classes, 1, MAX_CLASSES)
+    distinct, counts = np.unique(values, return_counts=True)
+    if column.is_categorical or len(distinct) <= classes:
+        return distinct[1:classes]
+    return distinct[_natural_breaks(distinct, counts, classes)]
+
+
+def classify(values: Floats, edges: Floats) -> Ints:
+    """Each value's class."""
+    return np.searchsorted(edges, values, side="right")
+
+
+def checked_edges(edges: ArrayLike, classes: int | None = None) -> Floats:
+    """``edges`` as rising finite numbers, one fewer than ``classes`` if that is given."""
+    try:
+        given = np.atleast_1d(np.asarray(edges, dtype=np.float64))
+    except (TypeError, ValueError):
+        raise CorrlibError(f"edges must be numbers, not {edges!r}") from None
+    if given.ndim != 1 or not np.isfinite(given).all() or (np.diff(given) <= 0).any():
+        raise CorrlibError("edges must be finite and rising: give the inner boundaries only")
+    whole_number("the number of edges", len(given), 0, MAX_CLASSES - 1)
+    if classes is not None and len(given) != classes - 1:
+        raise CorrlibError(f"{classes} classes need {classes - 1} edges, not {len(given)}")
+    return given
+
+
+def _occupied(column: Column, values: Floats, edges: Floats) -> Floats:
+    used = np.flatnonzero(np.bincount(classify(values, edges)))
+    kept = edges[used[1:] - 1]
+    if len(kept) < len(edges):
+        warnings.warn(
+            f"{len(edges) - len(kept)} of the {len(edges) + 1} classes hold no value of column "
+            f"{column.name!r} and were dropped, which leaves the edges {kept.tolist()}; leave "
+            "edges out to take them from the data",
+            RepairWarning,
+            stacklevel=5,
+        )
+    return kept
+
+
+def _natural_breaks(distinct: Floats, counts: Ints, classes: int) -> Ints:
+    """Where to cut so that values and ranks together vary least within classes (Fisher 1958).
+
+    The values keep a cluster whole and give a rare, distant one its own class. The ranks keep a
+    long tail from taking all the classes.
+    """
+    reached = np.cumsum(counts) / counts.sum()
+    weights = counts / counts.sum()
+    low, high = distinct[np.searchsorted(reached, [0.004, 0.996])]
+    scores = np.array([(np.clip(distinct, low, high) - low) / ((high - low) or 1), reached])
+    scores[1] -= weights / 2
+    scores -= (scores @ weights)[:, None]
+    scores /= np.sqrt(scores**2 @ weights + 1e-300)[:, None]
+    cuts = np.arange(len(distinct) + 1)
+    if len(distinct) > _CANDIDATE_EDGES:
+        even = np.searchsorted(reached, np.linspace(0, 1, _CANDIDATE_EDGES, endpoint=False))
+        spread = np.linspace(0, len(distinct), 2 * MAX_CLASSES).astype(np.int64)
+        cuts = np.unique(np.concatenate([even, even + 1, spread]))
+    sums = np.pad(np.cumsum([weights, *(weights * scores)], axis=1), ((0, 0), (1, 0)))[:, cuts]
+    mass, *totals = sums[:, None, :] - sums[:, :, None]
+    with np.errstate(all="ignore"):
+        # Rounded, so that the unit of the values cannot break a tie.
+        explained = np.where(mass > 0, (np.square(totals).sum(axis=0) / mass).round(10), -np.inf)
+    best, choices = explained[0], []
+    for _ in range(classes - 1):
+        options = best[:, None] + explained
+        choices.append(options.argmax(axis=0))
+        best = options.max(axis=0)
+    ends = [len(cuts) - 1]
+    for choice in reversed(choices):
+        ends.append(choice[ends[-1]])
+    return cuts[ends[:0:-1]]
+
+
+def find_sizes(table: Table, name: Any, gap: int | None) -> int | None:
+    """The column to divide: the one called ``name``, else the work, else any but the gaps.
+
+    One that varies comes before a constant one.
+    """
+    if name is not None:
+        if table.index(name) == gap:
+            raise CorrlibError(f"column {name!r} cannot hold both gaps and sizes; name another")
+        return table.index(name)
+    work = work_index(table.columns, gap)
+    others = [i for i in range(len(table.columns)) if i != gap]
+    return min(others, key=lambda i: (np.ptp(table.values[i]) == 0, i != work), default=None)

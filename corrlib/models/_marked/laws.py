@@ -1,0 +1,155 @@
+"""A column's distribution in each group of rows, and where the columns stand."""
+
+import numbers
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from corrlib._checks import one_of, whole_number
+from corrlib._column import Column, as_columns
+from corrlib._table import Table
+from corrlib._types import Floats, Ints
+from corrlib.errors import CorrlibError, FidelityWarning
+from corrlib.marginals.base import Marginal
+from corrlib.marginals.columns import fit_marginals
+from corrlib.marginals.empirical import StepEmpirical
+from corrlib.marginals.standard import as_marginal
+from corrlib.models._marked._kernels import deal
+from corrlib.models.base import Model
+
+Laws = tuple[Marginal, ...]
+"""One column's distribution in each group."""
+
+_CHECKED_ROWS = 20_000
+
+
+def as_laws(name: str, given: Any, counts: Sequence[int]) -> Laws:
+    """Numbers or distributions, perhaps nested, as a flat tuple with one of ``counts`` entries."""
+    laws = tuple(map(_as_law, np.array(given, dtype=object).ravel()))
+    if len(laws) not in counts:
+        allowed = " or ".join(map(str, sorted(set(counts))))
+        raise CorrlibError(f"{name} needs {allowed} numbers or distributions, not {len(laws)}")
+    return laws
+
+
+def _as_law(value: Any) -> Marginal:
+    return StepEmpirical([float(value)]) if isinstance(value, numbers.Real) else as_marginal(value)
+
+
+def fit_laws(column: Column, values: Floats, groups: Ints, count: int) -> Laws:
+    """The empirical distribution of each of ``count`` groups; an empty one gets the value 0."""
+    ordered = values[np.argsort(groups.astype(np.int16), kind="stable")]
+    laws: list[Marginal] = []
+    for part in np.split(ordered, np.cumsum(np.bincount(groups, minlength=count))[:-1]):
+        own = part if part.size else np.zeros(1)
+        laws += fit_marginals(Table((column,), own[None], np.array([0, own.size])))
+    return tuple(laws)
+
+
+def fit_sizes(column: Column, values: Floats, marks: Ints, sizes: str) -> Any:
+    """Each class's own distribution, or its mean."""
+    if one_of("sizes", sizes, ("empirical", "mean")) == "empirical":
+        return fit_laws(column, values, marks, int(marks.max()) + 1)
+    if column.is_categorical:
+        raise CorrlibError(
+            f"column {column.name!r} holds categories, with no mean; leave sizes out"
+        )
+    return np.bincount(marks, values) / np.bincount(marks)
+
+
+def draw(laws: Laws, groups: Ints, rng: np.random.Generator) -> Floats:
+    """A value for each row, from the distribution of its group."""
+    if len(laws) == 1 or not groups.size:
+        return laws[0].sample(len(groups), rng)
+    counts = np.bincount(groups, minlength=len(laws))
+    pool = np.concatenate([laws[g].sample(int(counts[g]), rng) for g in np.flatnonzero(counts)])
+    return deal(pool, groups, np.cumsum(counts) - counts)
+
+
+def law_moments(laws: Laws) -> tuple[Floats, Floats]:
+    """The mean and the variance in each group."""
+    return np.array([law.mean() for law in laws]), np.array([law.var() for law in laws])
+
+
+def as_correlations(covariances: Floats) -> Floats:
+    """Covariances by lag as correlations; a constant column is correlated with itself alone."""
+    variances = np.diag(covariances[0])
+    if not np.isfinite(variances).all():
+        raise CorrlibError("a column has no finite variance, and so no correlations")
+    spread = np.where(variances > 0, np.sqrt(np.abs(variances)), np.inf)
+    result = covariances / spread[:, None] / spread
+    np.fill_diagonal(result[0], 1.0)
+    return result
+
+
+def centred(means: Floats, weights: Floats) -> Floats:
+    """``means`` less their weighted average, and exactly zero if they are all alike."""
+    shifted = means - means[np.argmax(weights)]
+    return shifted - weights @ shifted
+
+
+def arrange(
+    columns: Sequence[Column | str] | None,
+    roles: Sequence[int] | None,
+    names: Sequence[str],
+    laws: Sequence[Laws | None],
+) -> tuple[tuple[Column, ...], tuple[int, ...]]:
+    """A model's columns and their roles: column i is the ``roles[i]``-th that the model generates.
+
+    ``names`` are the first roles' default names. A bare name takes its type from the role's
+    ``laws``, or is a non-negative float where those are None.
+    """
+    count = len(laws)
+    order = tuple(range(count)) if roles is None else tuple(whole_number("roles", r) for r in roles)
+    if sorted(order) != list(range(count)):
+        raise CorrlibError(f"roles must hold each of 0 to {count - 1} once, not {list(order)}")
+    if columns is None:
+        columns = [names[role] if role < len(names) else f"x{role + 1}" for role in order]
+    given = [columns] if isinstance(columns, str) else columns
+    made = [
+        column if isinstance(raw, Column) else _typed(column, laws[role])
+        for column, raw, role in zip(as_columns(given, count), given, order, strict=True)
+    ]
+    return tuple(made), order
+
+
+def _typed(column: Column, laws: Laws | None) -> Column:
+    if laws is None:
+        return Column(column.name, nonnegative=True)
+    whole = all(
+        (law.values % 1 == 0).all() if isinstance(law, StepEmpirical) else law._dtype == "int64"
+        for law in laws
+    )
+    nonnegative = all(law.support()[0] >= 0 for law in laws)
+    return Column(column.name, "int64" if whole else "float64", nonnegative=nonnegative)
+
+
+def roles_of(table: Table, *leading: int | None) -> tuple[list[int], list[int]]:
+    """The columns other than ``leading``, and every column's role with the leading ones first."""
+    first = [i for i in leading if i is not None]
+    rest = [i for i in range(len(table.columns)) if i not in first]
+    return rest, np.argsort(first + rest).tolist()
+
+
+def warn_of_lost_dependence(table: Table, model: Model, rest: Sequence[int], remedy: str) -> None:
+    """Warn if a rank correlation of one of the columns ``rest``, at lag 0 or 1, is clearly lost."""
+    from corrlib.diagnostics.correlation import correlations
+
+    head = table.rows(0, _CHECKED_ROWS)
+    if not rest or np.diff(head.bounds).max() < 2:
+        return
+    generated = Table(table.columns, model._values(_CHECKED_ROWS, 0), np.array([0, _CHECKED_ROWS]))
+    real, kept = (correlations(rows, 1, method="spearman") for rows in (head, generated))
+    concerned = np.isin(np.arange(len(table.columns)), rest)
+    lost = np.abs(real - kept) * (concerned | concerned[:, None])
+    if lost.max() > 0.1 + 3 / np.sqrt(len(head)):
+        lag, i, j = np.unravel_index(np.argmax(lost), lost.shape)
+        warnings.warn(
+            f"the rank correlation of {table.columns[i].name!r} with {table.columns[j].name!r} at "
+            f"lag {lag} is {real[lag, i, j]:.2f} in the trace but {kept[lag, i, j]:.2f} in the "
+            f"{model.name} model; {remedy}",
+            FidelityWarning,
+            stacklevel=3,
+        )

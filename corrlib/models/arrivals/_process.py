@@ -1,0 +1,123 @@
+"""The matrices of a BMAP: their validation, stationary vectors, likelihood and paths."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._types import Floats, Ints
+from corrlib.errors import CorrlibError
+from corrlib.models._marked.chain import Chain, stationary_vector
+from corrlib.models.arrivals._kernels import (
+    collect_arrivals,
+    exact_log_likelihood,
+    leap_to_arrivals,
+)
+
+MAX_STATES = 1000
+_ROUNDING = 1e-9
+
+
+def checked_matrices(D0: ArrayLike, D: ArrayLike) -> tuple[Floats, Floats]:
+    """D0 of shape (states, states) and D of shape (marks, states, states), if they are valid."""
+    try:
+        silent = np.atleast_2d(np.asarray(D0, dtype=np.float64))
+        marked = np.asarray(D, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise CorrlibError("D0 and the arrival rates must be square matrices of numbers") from None
+    if silent.shape != (len(silent),) * 2 or marked.shape[1:] != silent.shape or not marked.size:
+        raise CorrlibError(
+            f"D0 has the shape {silent.shape} and the arrival rates {marked.shape}; give an n by n "
+            "matrix D0, and one of that shape for each mark"
+        )
+    whole_number("the number of states", len(silent), 1, MAX_STATES)
+    if not (np.isfinite(silent).all() and np.isfinite(marked).all()):
+        raise CorrlibError("the matrices must hold finite numbers only")
+    rates = -np.diag(silent)
+    bad = (rates <= 0) | (silent + np.diag(rates) < 0).any(axis=1) | (marked < 0).any(axis=(0, 2))
+    if bad.any():
+        raise CorrlibError(
+            f"row {np.argmax(bad)} (counting from 0) has a wrong sign; the diagonal of D0 must be "
+            "negative, and no other rate may be"
+        )
+    sums = silent.sum(axis=1) + marked.sum(axis=(0, 2))
+    if (np.abs(sums) > _ROUNDING * rates).any():
+        row = np.argmax(np.abs(sums) / rates)
+        raise CorrlibError(
+            f"row {row} (counting from 0) of D0 plus the arrival rates sums to {sums[row]:.3g}, "
+            "not 0; set the diagonal of D0 to minus the sum of the row's other rates"
+        )
+    return silent, marked
+
+
+def stationary_vectors(D0: Floats, D: Floats) -> tuple[Floats, Floats]:
+    """The law of the state at a random time, and just after an arrival."""
+    in_time = stationary_vector(D0 + D.sum(axis=0))
+    entering = in_time @ D.sum(axis=0)
+    if not entering.any():
+        raise CorrlibError("arrivals would cease; give an arrival rate to a state that recurs")
+    return in_time, entering / entering.sum()
+
+
+def log_likelihood(D0: Floats, D: Floats, gaps: Floats, marks: Ints, bounds: Ints) -> float:
+    """The log-likelihood per row, each sequence starting in the stationary state."""
+    tick = 1 / (32 * np.abs(np.diag(D0)).max())
+    # The slowest decay is taken out, so that the doublings neither vanish nor blur it.
+    generator = D0 * tick
+    decay = np.linalg.eigvals(generator).real.max()
+    generator -= decay * np.eye(len(D0))
+    power = term = np.eye(len(D0))
+    for k in range(1, len(D0) + 10):
+        term = term @ generator / k
+        power = power + term
+    ticks = gaps / tick
+    doublings, logs = [power], [0.0]
+    for _ in range(max(0, int(np.frexp(ticks.max())[1]))):
+        power = power @ power
+        logs.append(2 * logs[-1] + np.log(power.max()))
+        power = power / power.max()
+        doublings.append(power)
+    initial = stationary_vectors(D0, D)[1]
+    tables = generator, np.array(doublings), np.array(logs), np.array(D, order="C")
+    total = exact_log_likelihood(ticks, marks, np.array(bounds), initial, *tables)
+    return float(total / len(gaps) + decay * ticks.mean())
+
+
+def arrivals(
+    D0: Floats, D: Floats, start: Floats, rng: np.random.Generator, sizes: Iterator[int]
+) -> Iterator[tuple[Floats, Ints]]:
+    """Gaps and marks in blocks, from a state drawn from ``start``."""
+    transitions = start @ np.linalg.solve(-D0, -np.diag(D0))
+    leaping = transitions > 40 + 2 * len(D0) ** 2
+    return (_by_leaps if leaping else _by_transitions)(D0, D, start, rng, sizes)
+
+
+def _by_leaps(
+    D0: Floats, D: Floats, start: Floats, rng: np.random.Generator, sizes: Iterator[int]
+) -> Iterator[tuple[Floats, Ints]]:
+    """For a chain that moves very often between arrivals, at a cost of the logarithm of that."""
+    rate = -np.diag(D0).min()
+    doublings = [np.eye(len(D0)) + D0 / rate]
+    while doublings[-1].max() > 1e-18 and len(doublings) < 100:
+        doublings.append(doublings[-1] @ doublings[-1])
+    tables = np.array(doublings), np.hstack(list(D))
+    state = int(rng.choice(len(D0), p=start))
+    for size in sizes:
+        steps, marks = np.empty(size), np.empty(size, dtype=np.int64)
+        state = leap_to_arrivals(rng.random((size, 2)), state, *tables, steps, marks)
+        yield rng.standard_gamma(steps) / rate, marks
+
+
+def _by_transitions(
+    D0: Floats, D: Floats, start: Floats, rng: np.random.Generator, sizes: Iterator[int]
+) -> Iterator[tuple[Floats, Ints]]:
+    rates = -np.diag(D0)
+    flows = np.concatenate([[D0 + np.diag(rates)], D]).transpose(1, 0, 2)
+    sources, kinds, targets = np.nonzero(flows > 0)
+    mean_stay, edge_marks, waited = 1 / rates[sources], kinds - 1, 0.0
+    for edges in Chain(sources, targets, flows[flows > 0]).walk(start, rng, sizes):
+        gaps, marks = rng.standard_exponential(len(edges)), np.empty_like(edges)
+        count, waited = collect_arrivals(edges, gaps, mean_stay, edge_marks, waited, marks)
+        if count:
+            yield gaps[:count], marks[:count]

@@ -1,0 +1,274 @@
+"""The batch Markovian arrival process."""
+
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._column import Column
+from corrlib._table import Table, as_table
+from corrlib._types import Floats, Ints, Seed, TraceLike
+from corrlib.errors import CorrlibError
+from corrlib.models._marked import laws
+from corrlib.models._marked.classes import checked_edges, class_edges, classify, find_sizes
+from corrlib.models.arrivals import _process
+from corrlib.models.arrivals._trace import find_gaps, positive_gaps
+from corrlib.models.arrivals.convergence import Convergence
+from corrlib.models.base import Block, Model
+
+if TYPE_CHECKING:
+    from corrlib.phasetype import PhaseType
+
+MIN_ROWS = 10
+
+
+class BMAP(Model, tag="bmap"):
+    """f(x₁, m₁, ..., xₙ, mₙ) = π exp(D0 x₁) D[m₁] ⋯ exp(D0 xₙ) D[mₙ] 1: gaps x with marks m.
+
+    A Markov chain moves from state i to j silently at the rate ``D0[i, j]``, and with an arrival of
+    mark m at the rate ``D[m][i, j]``. The rows of D0 + Σ D[m] sum to zero. A row of output is the
+    gap before an arrival and its size, drawn from ``sizes[m]``, a number or a distribution; by
+    default it is the batch size m + 1, and a single mark has none.
+
+    ``edges`` tell a size's mark, for `log_likelihood`. Each of ``others`` is a further column,
+    given as ``sizes`` is. Column i holds the ``roles[i]``-th of gap, size and others.
+    """
+
+    def __init__(
+        self,
+        D0: ArrayLike,
+        D: ArrayLike,
+        *,
+        sizes: Any = None,
+        edges: ArrayLike | None = None,
+        others: Sequence[Any] = (),
+        columns: Sequence[Column | str] | None = None,
+        roles: Sequence[int] | None = None,
+        convergence: Convergence | None = None,
+    ) -> None:
+        self.D0, self.D = _process.checked_matrices(D0, D)
+        self.stationary, self.stationary_at_arrivals = _process.stationary_vectors(self.D0, self.D)
+        marks = len(self.D)
+        if sizes is None and marks > 1:
+            sizes = range(1, marks + 1)
+        self.sizes = None if sizes is None else laws.as_laws("sizes", sizes, [marks])
+        self.edges = None if edges is None else checked_edges(edges, marks)
+        self._others = tuple(laws.as_laws("each of others", o, [marks]) for o in others)
+        self._laws = ((self.sizes,) if self.sizes else ()) + self._others
+        names = ["interarrival", "size"][: 2 if self.sizes else 1]
+        self._columns, self._roles = laws.arrange(columns, roles, names, [None, *self._laws])
+        if not isinstance(convergence, Convergence | None):
+            raise CorrlibError("convergence is the report that fit makes; leave it out")
+        self.convergence = convergence
+
+    @classmethod
+    def fit(
+        cls,
+        trace: TraceLike,
+        *,
+        order: int = 3,
+        classes: int | None = None,
+        edges: ArrayLike | None = None,
+        sizes: str = "empirical",
+        gap: str | int | None = None,
+        size: str | int | None = None,
+        structure: str = "general",
+        shape: Sequence[int] | None = None,
+        restarts: int = 8,
+        max_iterations: int = 1000,
+        tolerance: float = 1e-7,
+        progress: bool = False,
+        rng: Seed = None,
+    ) -> Self:
+        """Fit ``order`` states by EM, with the classes of the column ``size`` as marks.
+
+        Class k holds ``edges[k - 1] <= size < edges[k]``. Without ``edges``, ``classes`` of them
+        come from the data: three by default, or one for each category. ``sizes="empirical"`` draws
+        a size from its class's own values, which the model then embeds; ``"mean"`` gives its mean,
+        as Klemm, Lindemann and Lohmann (2003) do. Further columns depend on the class alone.
+        The other options are those of `MAP.fit`.
+        """
+        from corrlib.models.arrivals._fitting import Fitter
+
+        fitter = Fitter(
+            order, structure, shape, restarts, max_iterations, tolerance, progress=progress, rng=rng
+        )
+        table = as_table(trace, min_rows=MIN_ROWS)
+        gap_at = find_gaps(table, gap)
+        gaps = positive_gaps(table, gap_at, warn=True)
+        size_at = find_sizes(table, size, gap_at)
+        marks, count, cuts = np.zeros(len(table), dtype=np.int64), 1, None
+        by_class: Any = None
+        if size_at is not None:
+            column, values = table.columns[size_at], table.values[size_at]
+            cuts = class_edges(column, values, classes, edges, default=3)
+            marks, count = classify(values, cuts), len(cuts) + 1
+            by_class = laws.fit_sizes(column, values, marks, sizes)
+        elif classes not in (None, 1) or edges is not None:
+            raise CorrlibError("the trace has no sizes to divide into classes; add such a column")
+        D0, D, report = fitter.fit(gaps, marks, count, table.bounds)
+        rest, roles = laws.roles_of(table, gap_at, size_at)
+        others = [laws.fit_laws(table.columns[i], table.values[i], marks, count) for i in rest]
+        model = cls(
+            D0,
+            D,
+            sizes=by_class,
+            edges=cuts,
+            others=others,
+            columns=table.columns,
+            roles=roles,
+            convergence=report,
+        )
+        laws.warn_of_lost_dependence(table, model, rest, "copula and varta join any columns")
+        return model
+
+    @property
+    def order(self) -> int:
+        """The number of states."""
+        return len(self.D0)
+
+    @property
+    def rate(self) -> float:
+        """Arrivals per unit of time."""
+        return float(self.stationary @ self.D.sum(axis=(0, 2)))
+
+    @property
+    def mark_probabilities(self) -> Floats:
+        """The share of arrivals with each mark."""
+        return self.D.sum(axis=2) @ self.stationary / self.rate
+
+    def mark_transitions(self, lag: int = 1) -> Floats:
+        """T[a, b] = P(mark b, ``lag`` arrivals after mark a); NaN if a never occurs."""
+        between = np.linalg.matrix_power(self._steps.sum(axis=0), whole_number("lag", lag, 1) - 1)
+        joint = self.stationary_at_arrivals @ self._steps @ between @ self._steps.sum(axis=2).T
+        with np.errstate(invalid="ignore"):
+            return joint / joint.sum(axis=1, keepdims=True)
+
+    def gap_distribution(self) -> "PhaseType":
+        """The distribution of a gap: PH(π, D0), with π the state just after an arrival."""
+        from corrlib.phasetype import PhaseType
+
+        return PhaseType(self.stationary_at_arrivals, self.D0)
+
+    def moment(self, k: int) -> float:
+        """E[X^k] = k! π (-D0)^(-k) 1, of a gap X."""
+        return float(self.stationary_at_arrivals @ self._power(k).sum(axis=1))
+
+    def joint_moment(self, i: int = 1, j: int = 1, *, lag: int = 1) -> float:
+        """E[X[t]^i X[t + lag]^j] = i! j! π (-D0)^(-i) P^lag (-D0)^(-j) 1, with P = (-D0)⁻¹ Σ D."""
+        between = np.linalg.matrix_power(self._steps.sum(axis=0), whole_number("lag", lag, 1))
+        later = self._power(j).sum(axis=1)
+        return float(self.stationary_at_arrivals @ self._power(i) @ between @ later)
+
+    def autocorrelation(self, lags: int = 20) -> Floats:
+        """corr(X[t], X[t + h]) of the gaps, for h = 0, ..., ``lags``."""
+        return laws.as_correlations(self._covariances(lags, ()))[:, 0, 0]
+
+    def correlations(self, lags: int = 5) -> Floats:
+        """R[h, i, j] = corr(X_i[t], X_j[t + h]) of the columns, for h = 0, ..., ``lags``."""
+        by_role = laws.as_correlations(self._covariances(lags, self._laws))
+        return by_role[:, self._roles][:, :, self._roles]
+
+    def log_likelihood(self, trace: TraceLike) -> float:
+        """log f of the trace's gaps and marks, per row; each sequence starts stationary.
+
+        Zero gaps are read as `fit` reads them. With one mark the gaps alone will do.
+        """
+        table = as_table(trace)
+        gap_at = 0
+        if len(self.D) > 1 or len(table.columns) > 1:
+            needed = [self._columns[self._roles.index(r)] for r in range(min(len(self.D), 2))]
+            whole = len(table.columns) == len(self._columns)
+            table = as_table(trace, like=self._columns if whole else needed)
+            gap_at = table.index(needed[0].name)
+        gaps = positive_gaps(table, gap_at, warn=False)
+        return _process.log_likelihood(self.D0, self.D, gaps, self._marks(table), table.bounds)
+
+    def _marks(self, table: Table) -> Ints:
+        if self.sizes is None or len(self.D) == 1:
+            return np.zeros(len(table), dtype=np.int64)
+        values = table.values[table.index(self.columns[self._roles.index(1)])]
+        if self.edges is not None:
+            return classify(values, self.edges)
+        low, high = np.array([law.support() for law in self.sizes]).T
+        order = np.argsort(low)
+        if (high[order[:-1]] >= low[order[1:]]).any():
+            raise CorrlibError("the marks' sizes overlap, so a size tells no mark; give edges")
+        return order[classify(values, (high[order[:-1]] + low[order[1:]]) / 2)]
+
+    @property
+    def _sojourn(self) -> Floats:
+        """(-D0)⁻¹: the mean time in each state before the next arrival, from each state."""
+        return np.asarray(np.linalg.inv(-self.D0), dtype=np.float64)
+
+    @property
+    def _steps(self) -> Floats:
+        """The probability of each mark and state at the next arrival, from each state."""
+        return self._sojourn @ self.D
+
+    def _power(self, k: int) -> Floats:
+        power, sojourn = np.eye(self.order), self._sojourn
+        for i in range(1, whole_number("a moment's degree", k, 0, 100) + 1):
+            power = i * power @ sojourn
+        return power
+
+    def _covariances(self, lags: int, columns: Sequence[laws.Laws]) -> Floats:
+        """Of the gap and ``columns``, from E[centred value; next state | state] of each."""
+        start, steps, shares = self.stationary_at_arrivals, self._steps, self.mark_probabilities
+        step, mean = steps.sum(axis=0), self.moment(1)
+        moments = np.array([laws.law_moments(c) for c in columns]).reshape(-1, 2, len(steps))
+        means = np.array([laws.centred(m, shares) for m in moments[:, 0]]).reshape(-1, len(steps))
+        values = np.concatenate(
+            [[self._sojourn @ step - mean * step], np.tensordot(means, steps, 1)]
+        )
+        result = np.empty((whole_number("lags", lags) + 1, len(values), len(values)))
+        result[0, 0, 0] = self.moment(2) - mean**2
+        result[0, 0, 1:] = result[0, 1:, 0] = values[1:].sum(axis=2) @ (start @ self._sojourn)
+        result[0, 1:, 1:] = means * shares @ means.T + np.diag(moments[:, 1] @ shares)
+        earlier, later = start @ values, values.sum(axis=2).T
+        for lag in range(1, len(result)):
+            result[lag] = earlier @ later
+            earlier = earlier @ step
+        return result
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        whole = self._columns[self._roles.index(0)].is_integer
+        clock = rng.random() if whole else 0.0
+        start = self.stationary_at_arrivals
+        for gaps, marks in _process.arrivals(self.D0, self.D, start, rng, sizes):
+            if whole:  # Rounding the times keeps the rate; rounding each gap would not.
+                ticks = np.floor(gaps)
+                times = clock + np.cumsum(gaps - ticks)
+                gaps, clock = ticks + np.diff(np.floor(times), prepend=0.0), times[-1] % 1
+            block = [gaps, *(laws.draw(column, marks, rng) for column in self._laws)]
+            yield [block[role] for role in self._roles]
+
+    def _facts(self) -> dict[str, Any]:
+        facts: dict[str, Any] = {"order": self.order}
+        if self.sizes:
+            facts["marks"] = len(self.D)
+            if self.edges is not None:
+                facts["edges"] = self.edges
+            facts["mean sizes"] = laws.law_moments(self.sizes)[0]
+            facts["mark shares"] = self.mark_probabilities
+        facts |= {"mean gap": self.moment(1), "lag-1 correlation": self.autocorrelation(1)[1]}
+        if self.convergence is not None:
+            if self.convergence.shape:
+                facts["Erlang shape"] = self.convergence.shape
+            facts["log-likelihood"] = f"{self.convergence.log_likelihood:.4f} a row"
+            facts["EM"] = self.convergence
+        return facts | {f"D{m}": rates for m, rates in enumerate([self.D0, *self.D])}
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "D0": self.D0,
+            "D": self.D,
+            "sizes": self.sizes,
+            "edges": self.edges,
+            "others": self._others,
+            "columns": self._columns,
+            "roles": self._roles,
+            "convergence": self.convergence,
+        }

@@ -1,0 +1,32 @@
+"""The last few classes as one number, the oldest as its leading digit."""
+
+import numpy as np
+
+from corrlib._checks import whole_number
+from corrlib._types import Ints
+from corrlib.errors import CorrlibError
+
+MAX_HISTORIES = 200_000
+
+
+def checked_order(order: int, classes: int) -> int:
+    """``order``, if a history and the class after it fit in 63 bits."""
+    order = whole_number("order", order, 1)
+    most = int(62 / np.log2(max(classes, 2))) - 1
+    if order > most:
+        raise CorrlibError(f"with {classes} classes order must be at most {most}, not {order}")
+    return order
+
+
+def encode(histories: Ints, classes: int) -> Ints:
+    """A number for each row of classes."""
+    codes = np.zeros(len(histories), dtype=np.int64)
+    for digits in histories.T:
+        codes *= classes
+        codes += digits
+    return codes
+
+
+def decode(codes: Ints, classes: int, order: int) -> Ints:
+    """A row of ``order`` classes for each number."""
+    return codes[:, None] // classes ** np.arange(order - 1, -1, -1) % classes

@@ -1,0 +1,279 @@
+"""The probability model of Nassaj (2010, chapter 6), of any order."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._column import Column
+from corrlib._table import Table, as_table, gap_index
+from corrlib._types import Floats, Ints, Seed, TraceLike
+from corrlib.errors import CorrlibError, RepairWarning, ReplayWarning
+from corrlib.models._marked import laws
+from corrlib.models._marked.chain import Chain
+from corrlib.models._marked.classes import checked_edges, class_edges, classify, find_sizes
+from corrlib.models.base import Block, Model
+from corrlib.models.markov._histories import checked_order, decode, encode
+
+_MOST_GAP_LAWS = 256
+_ROUNDING = 2e-3
+"""Rows of a published matrix sum to 1 only as closely as it was printed."""
+
+
+class Markov(Model, tag="markov"):
+    """P(C[t] = c | C[t - order], ..., C[t - 1]) = transitions[history, c], over classes C.
+
+    A row's size is drawn from ``sizes[C[t]]``, and the gap before it from ``gaps[C[t - 1]][C[t]]``.
+    Each entry is a number or a distribution. ``sizes`` defaults to the classes' numbers. ``gaps``
+    is left out, or is a single entry, or is nested by the last 1 to order + 1 classes.
+
+    ``transitions`` has a row for every history, in lexicographic order and oldest class first, or
+    for each row of ``histories``. ``edges`` records the classes' boundaries. Each of ``others`` is
+    a further column, given as ``gaps`` is. Column i holds the ``roles[i]``-th of gap, size and
+    others.
+    """
+
+    def __init__(
+        self,
+        transitions: ArrayLike,
+        *,
+        sizes: Any = None,
+        gaps: Any = None,
+        histories: ArrayLike | None = None,
+        edges: ArrayLike | None = None,
+        others: Sequence[Any] = (),
+        columns: Sequence[Column | str] | None = None,
+        roles: Sequence[int] | None = None,
+    ) -> None:
+        self.transitions, self.histories = _checked(transitions, histories)
+        classes, self.order = self.transitions.shape[1], self.histories.shape[1]
+        self._chain, self._paths = _chain(self.transitions, self.histories)
+        self.stationary = self._chain.stationary()
+        counts = [classes**depth for depth in range(self.order + 2)]
+        self.sizes = laws.as_laws("sizes", range(classes) if sizes is None else sizes, [classes])
+        self.gaps = None if gaps is None else laws.as_laws("gaps", gaps, counts)
+        self.edges = None if edges is None else checked_edges(edges, classes)
+        self._others = tuple(laws.as_laws("each of others", other, counts) for other in others)
+        self._laws = (*([self.gaps] if self.gaps else []), self.sizes, *self._others)
+        names = ["interarrival", "size"] if self.gaps else ["size"]
+        self._columns, self._roles = laws.arrange(columns, roles, names, self._laws)
+
+    @classmethod
+    def fit(
+        cls,
+        trace: TraceLike,
+        *,
+        order: int = 1,
+        classes: int | None = None,
+        edges: ArrayLike | None = None,
+        sizes: str = "empirical",
+        gap: str | int | None = None,
+        size: str | int | None = None,
+        rng: Seed = None,
+    ) -> Self:
+        """Count the transitions between classes of the column ``size``, and keep each one's gaps.
+
+        Class k holds ``edges[k - 1] <= size < edges[k]``. Without ``edges``, ``classes`` of them
+        come from the data: by default one for each category, or up to eight, as the trace's length
+        allows. A trace with no sizes is divided by its own values. ``sizes="mean"`` gives each
+        class its mean instead of its own values. The model embeds measured values.
+        """
+        from corrlib.models.markov._counting import count_transitions
+
+        order = whole_number("order", order, 1)
+        table = as_table(trace, min_rows=2)
+        longest = int(np.diff(table.bounds).max())
+        if longest <= order:
+            raise CorrlibError(f"order {order} needs more rows in a sequence than {longest}")
+        gap_at, size_at = _leading_columns(table, gap, size)
+        column, values = table.columns[size_at], table.values[size_at]
+        # About ten rows for each transition.
+        default = int(np.clip((len(table) / 10) ** (1 / (order + 1)), 2, 8))
+        cuts = class_edges(column, values, classes, edges, default)
+        marks, count = classify(values, cuts), len(cuts) + 1
+        by_class = laws.fit_sizes(column, values, marks, sizes)
+        counts = count_transitions(table, marks, count, checked_order(order, count))
+
+        def by_transition(i: int) -> laws.Laws:
+            return _transition_laws(table, i, marks, count, order)
+
+        rest, roles = laws.roles_of(table, gap_at, size_at)
+        model = cls(
+            counts.weights / counts.weights.sum(axis=1, keepdims=True),
+            sizes=by_class,
+            gaps=None if gap_at is None else by_transition(gap_at),
+            histories=counts.histories,
+            edges=cuts,
+            others=[by_transition(i) for i in rest],
+            columns=table.columns,
+            roles=roles,
+        )
+        if counts.added > max(0.01 * len(table), order):
+            warnings.warn(
+                f"{counts.added / counts.weights.sum():.0%} of the transitions were added, from "
+                "the end of a sequence to the start of the next, to keep the shares of the classes; "
+                "give longer sequences or a lower order",
+                RepairWarning,
+                stacklevel=2,
+            )
+        once = (counts.weights.sum(axis=1) <= 1).sum() / counts.weights.sum()
+        if once > 0.5:
+            warnings.warn(
+                f"{once:.0%} of the rows follow a history that occurs only once, so the model "
+                "replays the trace's classes; lower order or classes",
+                ReplayWarning,
+                stacklevel=2,
+            )
+        laws.warn_of_lost_dependence(table, model, rest, "copula and varta join any columns")
+        return model
+
+    @property
+    def mark_probabilities(self) -> Floats:
+        """The share of rows in each class."""
+        shares = np.bincount(self._paths % len(self.sizes), self._flows, len(self.sizes))
+        return shares.astype(np.float64)
+
+    def mark_transitions(self, lag: int = 1) -> Floats:
+        """T[a, b] = P(class b, ``lag`` rows after class a); NaN if a never occurs."""
+        members = self._paths % len(self.sizes) == np.arange(len(self.sizes))[:, None]
+        joint = self._products(members.astype(np.float64), whole_number("lag", lag, 1))[-1]
+        with np.errstate(invalid="ignore"):
+            return joint / joint.sum(axis=1, keepdims=True)
+
+    def correlations(self, lags: int = 5) -> Floats:
+        """R[h, i, j] = corr(X_i[t], X_j[t + h]) of the columns, for h = 0, ..., ``lags``."""
+        flows, means, variances = self._flows, [], []
+        for role in self._roles:
+            mean, variance = laws.law_moments(self._laws[role])
+            means.append(laws.centred(mean[self._paths % len(mean)], flows))
+            variances.append(variance[self._paths % len(mean)] @ flows)
+        covariances = self._products(np.array(means), whole_number("lags", lags))
+        covariances[0] += np.diag(variances)
+        return laws.as_correlations(covariances)
+
+    def autocorrelation(self, lags: int = 20) -> Floats:
+        """corr(X[t], X[t + h]) of the gaps, or else of the sizes, for h = 0, ..., ``lags``."""
+        place = self._roles.index(0)
+        return self.correlations(lags)[:, place, place]
+
+    @property
+    def _flows(self) -> Floats:
+        """The stationary probability of each transition."""
+        return self.stationary[self._chain.sources] * self._chain.probabilities
+
+    def _products(self, values: Floats, lags: int) -> Floats:
+        """E[values[i] at one transition × values[j] h transitions later], for h up to ``lags``."""
+        chain, weighted = self._chain, values * self._flows
+        result = np.empty((lags + 1, len(values), len(values)))
+        for lag in range(lags + 1):
+            result[lag] = weighted @ values.T
+            arrived = np.array([np.bincount(chain.targets, w, chain.states) for w in weighted])
+            weighted = arrived[:, chain.sources] * chain.probabilities
+        return result
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        columns = [self._laws[role] for role in self._roles]
+        groups = [self._paths % len(column) for column in columns]
+        for edges in self._chain.walk(self.stationary, rng, sizes):
+            yield [laws.draw(c, g.take(edges), rng) for c, g in zip(columns, groups, strict=True)]
+
+    def _facts(self) -> dict[str, Any]:
+        facts: dict[str, Any] = {"order": self.order, "classes": len(self.sizes)}
+        facts["classes of"] = self.columns[self._roles.index(1 if self.gaps else 0)]
+        if self.edges is not None:
+            facts["edges"] = self.edges
+        facts["class means"] = laws.law_moments(self.sizes)[0]
+        facts["class shares"] = self.mark_probabilities
+        return facts | {"histories": len(self.histories), "transitions": self.transitions}
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "transitions": self.transitions,
+            "sizes": self.sizes,
+            "gaps": self.gaps,
+            "histories": self.histories,
+            "edges": self.edges,
+            "others": self._others,
+            "columns": self._columns,
+            "roles": self._roles,
+        }
+
+
+def _leading_columns(table: Table, gap: Any, size: Any) -> tuple[int | None, int]:
+    """The gaps, and the column to divide: the gaps themselves if nothing else varies."""
+    gap_at = gap_index(table.columns) if gap is None else table.index(gap)
+    if size is not None and gap is None and table.index(size) == gap_at:
+        return None, table.index(size)
+    size_at = find_sizes(table, size, gap_at)
+    if size_at is None or (
+        size is None and gap_at is not None and not np.ptp(table.values[size_at])
+    ):
+        return None, gap_at or 0
+    return gap_at, size_at
+
+
+def _transition_laws(table: Table, index: int, marks: Ints, classes: int, order: int) -> laws.Laws:
+    """A column's distribution after each run of classes, of as many as `_MOST_GAP_LAWS` allows.
+
+    A sequence's first rows have no full run before them. They count under the run that the end of
+    the sequence before gives them, so that every value is kept.
+    """
+    depth = max(d for d in range(2, order + 2) if d == 2 or classes**d <= _MOST_GAP_LAWS)
+    runs = sliding_window_view(np.concatenate([marks[1 - depth :], marks]), depth)
+    column, values = table.columns[index], table.values[index]
+    return laws.fit_laws(column, values, encode(runs, classes), classes**depth)
+
+
+def _checked(transitions: ArrayLike, histories: ArrayLike | None) -> tuple[Floats, Ints]:
+    try:
+        matrix = np.asarray(transitions, dtype=np.float64)
+    except (TypeError, ValueError):
+        raise CorrlibError("transitions must be a matrix of numbers") from None
+    if matrix.ndim < 2 or not matrix.size:
+        raise CorrlibError("transitions needs a row for each history and a column for each class")
+    classes = matrix.shape[-1]
+    matrix = matrix.reshape(-1, classes)
+    bad = ~((matrix >= 0).all(axis=1) & (np.abs(matrix.sum(axis=1) - 1) <= _ROUNDING))
+    if bad.any():
+        raise CorrlibError(
+            f"row {np.argmax(bad)} of transitions (counting from 0) must hold probabilities that "
+            f"sum to 1, not to {matrix[np.argmax(bad)].sum():g}"
+        )
+    if histories is None:
+        order = max(1, round(np.log(len(matrix)) / np.log(max(classes, 2))))
+        if classes**order != len(matrix):
+            raise CorrlibError(
+                f"transitions has {len(matrix)} rows, which is no power of its {classes} classes; "
+                "give a row for every history, or list the histories"
+            )
+        return matrix, decode(np.arange(len(matrix)), classes, order)
+    given = np.asarray(histories)
+    if given.ndim != 2 or len(given) != len(matrix) or not np.isin(given, range(classes)).all():
+        raise CorrlibError(
+            f"histories needs a row of classes, 0 to {classes - 1}, for each row of transitions"
+        )
+    checked_order(given.shape[1], classes)
+    return matrix, given.astype(np.int64)
+
+
+def _chain(transitions: Floats, histories: Ints) -> tuple[Chain, Ints]:
+    """The chain over histories, and each edge's history and next class as one number."""
+    classes, order = transitions.shape[1], histories.shape[1]
+    codes = encode(histories, classes)
+    ranks = np.argsort(codes)
+    if not np.diff(codes[ranks]).all():
+        raise CorrlibError("a history is listed twice; give each one row")
+    sources, marks = np.nonzero(transitions)
+    paths = codes[sources] * classes + marks
+    after = paths % classes**order
+    targets = ranks[np.searchsorted(codes[ranks], after).clip(max=len(codes) - 1)]
+    if (missing := after[codes[targets] != after]).size:
+        raise CorrlibError(
+            f"the history {decode(missing[:1], classes, order)[0].tolist()} can be reached but has "
+            "no row of transitions; add one"
+        )
+    return Chain(sources, targets, transitions[sources, marks]), paths
