@@ -1,0 +1,136 @@
+"""The random process behind the multiscale model. It yields row numbers, not values."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._part import Part
+from corrlib._types import Ints
+from corrlib.errors import CorrlibError
+from corrlib.models.multiscale._kernels import refine, tours, walk
+
+
+class Cascade(Part):
+    """Classes of rows, classes of blocks of those, and so on up to a chain of the top blocks.
+
+    See `Multiscale` for the arguments.
+    """
+
+    def __init__(
+        self,
+        classes: ArrayLike,
+        levels: Sequence[Mapping[str, ArrayLike]],
+        successors: ArrayLike | None,
+        balanced: bool,
+    ) -> None:
+        firsts = [_offsets("classes", classes)]
+        lengths = np.ones(firsts[0][-1], dtype=np.int64)  # of each item of a level, in rows
+        bounds, children, self.sizes = [], [], (1,)
+        for level in levels:
+            class_lengths = lengths[firsts[-1][:-1]]
+            if (np.repeat(class_lengths, np.diff(firsts[-1])) != lengths).any():
+                raise CorrlibError("below the top level, blocks of one class must be equally long")
+            firsts.append(_offsets("classes", level["classes"]))
+            bounds.append(_offsets("widths", level["widths"]))
+            if len(bounds[-1]) - 1 != firsts[-1][-1]:
+                raise CorrlibError("a level needs one width for each block of its classes")
+            children.append(_labels("children", level["children"], bounds[-1][-1], firsts[-2]))
+            lengths = np.add.reduceat(class_lengths[children[-1]], bounds[-1][:-1])
+            self.sizes += (int(lengths.max()),)
+        self.firsts, self.bounds, self.children, self.lengths = firsts, bounds, children, lengths
+        self.balanced = bool(balanced)
+        self.successors = None
+        if successors is not None:
+            self.successors = _labels("successors", successors, len(lengths), firsts[-1])
+            _require_circuit(self.successors, firsts[-1])
+        elif balanced:
+            raise CorrlibError("a balanced model needs successors")
+
+    def rows(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Ints]:
+        """One endless stationary path of row numbers, in pieces of about ``sizes``."""
+        skip = 0
+        for blocks, offset in self._top_blocks(rng, sizes):
+            skip += offset
+            for rows in self._refined(len(self.bounds), blocks, rng, sizes):
+                if skip < len(rows):
+                    yield rows[skip:]
+                skip = max(0, skip - len(rows))
+
+    def _top_blocks(
+        self, rng: np.random.Generator, sizes: Iterator[int]
+    ) -> Iterator[tuple[Ints, int]]:
+        """Runs of top blocks, each with the rows to skip: the first starts at a uniform row."""
+        count, total = len(self.lengths), int(self.lengths.sum())
+        chain = (self.successors, self.firsts[-1], rng)
+        blocks = tours(1, *chain) if self.balanced else np.arange(count)
+        ends = np.cumsum(self.lengths[blocks])
+        row = rng.integers(total)
+        first = int(np.searchsorted(ends, row, side="right"))
+        blocks = blocks[first : count if self.balanced else first + 1]
+        yield blocks, int(row - ends[first] + self.lengths[blocks[0]])
+        for size in sizes:
+            steps = size * count // total + 1
+            if self.balanced:
+                blocks = tours(size // total + 1, *chain)
+            elif self.successors is None:
+                blocks = rng.integers(count, size=steps)
+            else:
+                blocks = walk(blocks[-1], steps, *chain)
+            yield blocks, 0
+
+    def _refined(
+        self, level: int, blocks: Ints, rng: np.random.Generator, sizes: Iterator[int]
+    ) -> Iterator[Ints]:
+        if level == 0:
+            yield blocks
+            return
+        below = (self.bounds[level - 1], self.children[level - 1], self.firsts[level - 1], rng)
+        while len(blocks):
+            count = max(1, 2 * next(sizes) // self.sizes[level])
+            yield from self._refined(level - 1, refine(blocks[:count], *below), rng, sizes)
+            blocks = blocks[count:]
+
+    def _state(self) -> dict[str, Any]:
+        levels = [
+            {"classes": np.diff(firsts), "widths": np.diff(bounds), "children": children}
+            for firsts, bounds, children in zip(
+                self.firsts[1:], self.bounds, self.children, strict=True
+            )
+        ]
+        return {
+            "classes": np.diff(self.firsts[0]),
+            "levels": levels,
+            "successors": self.successors,
+            "balanced": self.balanced,
+        }
+
+
+def _offsets(name: str, counts: ArrayLike) -> Ints:
+    counts = np.asarray(counts)
+    if counts.ndim != 1 or counts.dtype.kind not in "iu" or not 0 < counts.min() <= counts.max():
+        raise CorrlibError(f"{name} must be a list of positive whole numbers")
+    return np.append(0, np.cumsum(counts, dtype=np.int64))
+
+
+def _labels(name: str, labels: ArrayLike, count: int, firsts: Ints) -> Ints:
+    labels = np.asarray(labels, dtype=np.int64)
+    if labels.shape != (count,) or labels.min() < 0 or labels.max() >= len(firsts) - 1:
+        raise CorrlibError(f"{name} must be {count} class numbers from 0 to {len(firsts) - 2}")
+    return labels
+
+
+def _require_circuit(successors: Ints, firsts: Ints) -> None:
+    """Only then is every block equally likely, so that a uniform start is stationary."""
+    members = np.diff(firsts)
+    if (np.bincount(successors, minlength=len(members)) != members).any():
+        raise CorrlibError("each top class must be a successor as often as it has blocks")
+    reached, frontier = {0}, [0]
+    while frontier:
+        c = frontier.pop()
+        new = set(successors[firsts[c] : firsts[c + 1]].tolist()) - reached
+        reached |= new
+        frontier += new
+    if len(reached) < len(members):
+        raise CorrlibError("the successors must lead from every top class to every other")

@@ -1,0 +1,98 @@
+"""The multiscale model."""
+
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._column import Column, as_columns
+from corrlib._table import as_table
+from corrlib._types import Seed, TraceLike
+from corrlib.errors import CorrlibError, FidelityWarning
+from corrlib.models.base import Block, Model
+from corrlib.models.multiscale.calibration import calibrate
+from corrlib.models.multiscale.cascade import Cascade
+
+_FEWEST_ROWS = 32
+_WORST_QUIET_ERROR = 1.5
+
+
+class Multiscale(Model, tag="multiscale"):
+    """class → a random block of that class → its children's classes → ... → a random row.
+
+    The trace is cut into blocks of 8, 64, 512, ... rows, and blocks that are alike form a class. A
+    Markov chain strings the largest blocks together; each child of a block is then swapped for a
+    random one of its class, down to single rows. Every row stays equally likely, so the marginals
+    are the trace's, while each time scale keeps its own burstiness.
+
+    The model embeds the trace's rows and the outline of its blocks: sharing it shares them.
+
+    To build one from parameters, give ``rows`` sorted by class and the number of rows in each of
+    the ``classes``. Each of ``levels``, from the smallest blocks up, is a dict: the number of
+    blocks in each of its ``classes``, each block's number of children (``widths``), and all the
+    ``children`` as class numbers of the level below. ``successors`` names the class that follows
+    each top block; without it they are independent. A ``balanced`` model uses every top block
+    once before it uses any again.
+    """
+
+    def __init__(
+        self,
+        rows: ArrayLike,
+        classes: ArrayLike,
+        levels: Sequence[Mapping[str, ArrayLike]] = (),
+        *,
+        successors: ArrayLike | None = None,
+        balanced: bool = False,
+        columns: Sequence[Column | str] | None = None,
+    ) -> None:
+        self._rows = as_table(np.asarray(rows, dtype=np.float64)).values
+        self._cascade = Cascade(classes, levels, successors, balanced)
+        if self._cascade.firsts[0][-1] != self._rows.shape[1]:
+            raise CorrlibError(f"classes must add up to the {self._rows.shape[1]} rows")
+        self._columns = as_columns(columns, len(self._rows))
+
+    @classmethod
+    def fit(cls, trace: TraceLike, *, memory: int | None = None, rng: Seed = None) -> Self:
+        """Keep the least of the trace's order that gives its queue, correlations and burstiness.
+
+        ``memory`` caps the largest block, in rows: less gives paths that differ more from the
+        trace's outline, and may cost fidelity.
+        """
+        table = as_table(trace, min_rows=_FEWEST_ROWS)
+        memory = None if memory is None else whole_number("memory", memory, 1)
+        (kept, cascade), verdict = calibrate(table, memory, np.random.default_rng(rng))
+        if verdict.queue_error > _WORST_QUIET_ERROR:
+            warnings.warn(
+                f"the closest multiscale model has queue error {verdict.queue_error:.2f}; "
+                "if a few bursts or a trend rule the trace, fit its stretches apart",
+                FidelityWarning,
+                stacklevel=2,
+            )
+        return cls(table.values.T[kept], **cascade._state(), columns=table.columns)
+
+    @property
+    def block_sizes(self) -> tuple[int, ...]:
+        """The rows in a block of each level; (1,) means that the rows are independent."""
+        return self._cascade.sizes
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        for rows in self._cascade.rows(rng, sizes):
+            yield [column.take(rows) for column in self._rows]
+
+    def _facts(self) -> dict[str, Any]:
+        cascade = self._cascade
+        order = "a Markov chain" + ", each used once per trace length" * cascade.balanced
+        return {
+            "memory": self.block_sizes[-1],
+            "balanced": cascade.balanced,
+            "block sizes": self.block_sizes,
+            "classes": [len(firsts) - 1 for firsts in cascade.firsts],
+            "members": [int(firsts[-1]) for firsts in cascade.firsts],
+            "top blocks": "independent" if cascade.successors is None else order,
+        }
+
+    def _state(self) -> dict[str, Any]:
+        return {"rows": self._rows.T, **self._cascade._state(), "columns": self._columns}
