@@ -4,14 +4,12 @@ import io
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated, Any
 
 import typer
 
 from corrlib import __version__
-from corrlib.cli import data
+from corrlib.cli import data, describe, fit, notebooks, report, sample, workbook
 from corrlib.cli.output import printable
 from corrlib.errors import CorrlibError
 
@@ -44,12 +42,9 @@ def _build() -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback(invoke_without_command=True)(_root)
-    for name in ("workbook", "notebooks", "describe", "fit", "sample", "report"):
-        if find_spec(f"corrlib.cli.{name}"):
-            module = import_module(f"corrlib.cli.{name}")
-            app.command(name, context_settings=getattr(module, "CONTEXT_SETTINGS", None))(
-                getattr(module, name)
-            )
+    app.command(cls=workbook.PairedParameters)(workbook.workbook)
+    for command in (notebooks.notebooks, describe.describe, fit.fit, sample.sample, report.report):
+        app.command()(command)
     app.add_typer(data.app, name="data")
     return app
 

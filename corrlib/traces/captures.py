@@ -13,11 +13,11 @@ import numpy as np
 import pyarrow as pa
 
 from corrlib.errors import CorrlibError
-from corrlib.traces.source import MAX_ROWS, Reading, Source, check_size, counted
+from corrlib.traces.source import MAX_ROWS, Reading, Source, counted
 from corrlib.traces.unpack import Content
 
-Packet = tuple[int, int, int]
-"""Nanoseconds since 1970, bytes on the wire, and the interface."""
+Packet = tuple[int, int, int, int, int, int]
+"""Nanoseconds since 1970, bytes on the wire, interface, link type, and where its bytes lie."""
 
 _SECTION = b"\x0a\x0d\x0d\x0a"
 _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
@@ -38,26 +38,11 @@ def is_capture(content: Content) -> bool:
 
 def read_capture(content: Content, reading: Reading) -> Source:
     """The columns ``time``, ``size`` and ``interface``."""
-    classic = content[:4] in _PCAP
-    reading.format.append(f"{'pcap' if classic else 'pcapng'}, sizes in bytes on the wire")
+    kind = "pcap" if content[:4] in _PCAP else "pcapng"
+    reading.format.append(f"{kind}, sizes in bytes on the wire")
     flat = array("q")
-    try:
-        for packet in _pcap(content) if classic else _pcapng(content):
-            flat.extend(packet)
-            if len(flat) > 3 * MAX_ROWS:
-                check_size(len(flat) // 3, 3)
-    except EOFError:
-        reading.warn(
-            f"the capture is cut short after {counted(len(flat) // 3, 'whole packet')}, "
-            "and the rest was left out"
-        )
-    except (struct.error, IndexError, KeyError, OverflowError) as error:
-        raise CorrlibError(
-            f"the capture is damaged after {counted(len(flat) // 3, 'packet')}; "
-            "copy it again, or save the good part with Wireshark"
-        ) from error
-    if not flat:
-        raise CorrlibError("the capture holds no whole packet; capture again")
+    for packet in packets(content, reading):
+        flat.extend(packet[:3])
     times, sizes, interfaces = np.frombuffer(flat, np.int64).reshape(-1, 3).T
     return Source(
         ["time", "size", "interface"],
@@ -70,9 +55,35 @@ def read_capture(content: Content, reading: Reading) -> Source:
     )
 
 
+def packets(content: Content, reading: Reading) -> Iterator[Packet]:
+    """Every whole packet. A capture that was stopped in mid-packet leaves a warning."""
+    count = 0
+    try:
+        for packet in _pcap(content) if content[:4] in _PCAP else _pcapng(content):
+            if not 0 <= packet[0] < 1 << 63:
+                raise struct.error
+            if count == MAX_ROWS:
+                raise CorrlibError(f"it has over {MAX_ROWS:,} packets, the limit; split it")
+            count += 1
+            yield packet
+    except EOFError:
+        reading.warn(
+            f"the capture is cut short after {counted(count, 'whole packet')}, "
+            "and the rest was left out"
+        )
+    except (struct.error, IndexError, KeyError) as error:
+        raise CorrlibError(
+            f"the capture is damaged after {counted(count, 'packet')}; "
+            "copy it again, or save the good part with Wireshark"
+        ) from error
+    if not count:
+        raise CorrlibError("the capture holds no whole packet; capture again")
+
+
 def _pcap(content: Content) -> Iterator[Packet]:
     order, tick, header = _PCAP[content[:4]]
     unpack, place, end = struct.Struct(f"{order}4I").unpack_from, 24, len(content)
+    link = struct.unpack_from(f"{order}I", content, 20)[0] & 0xFFFF
     while place < end:
         if place + header > end:
             raise EOFError
@@ -82,14 +93,14 @@ def _pcap(content: Content) -> Iterator[Packet]:
         place += header + captured
         if place > end:
             raise EOFError
-        yield seconds * 10**9 + ticks * tick, length, 0
+        yield seconds * 10**9 + ticks * tick, length, 0, link, place - captured, place
 
 
 def _pcapng(content: Content) -> Iterator[Packet]:
     from dpkt import pcapng
 
     place, end, order, earlier = 0, len(content), "<", 0
-    clocks: list[tuple[int, int]] = []
+    clocks: list[tuple[int, int, int]] = []
     while place < end:
         if place + 12 > end:
             raise EOFError
@@ -105,25 +116,25 @@ def _pcapng(content: Content) -> Iterator[Packet]:
             clocks.append(_clock(content[place : place + size], order))
         elif kind in (pcapng.PCAPNG_BT_EPB, pcapng.PCAPNG_BT_PB):
             shape = f"{order}5I" if kind == pcapng.PCAPNG_BT_EPB else f"{order}H2x4I"
-            interface, high, low, _, length = struct.unpack_from(shape, content, place + 8)
-            per_second, offset = clocks[interface]
+            interface, high, low, captured, length = struct.unpack_from(shape, content, place + 8)
+            per_second, offset, link = clocks[interface]
             time = (high << 32 | low) * 10**9 // per_second + offset * 10**9
-            yield time, length, earlier + interface
+            yield time, length, earlier + interface, link, place + 28, place + 28 + captured
         elif kind == pcapng.PCAPNG_BT_SPB:
             raise CorrlibError("its packets are simple blocks, with no times; capture with times")
         place += size
 
 
-def _clock(block: bytes, order: str) -> tuple[int, int]:
-    """An interface's ticks in a second, and the seconds to add to its times."""
+def _clock(block: bytes, order: str) -> tuple[int, int, int]:
+    """An interface's ticks in a second, the seconds to add to its times, and its link type."""
     from dpkt import UnpackError, pcapng
 
     parse: Any = pcapng.InterfaceDescriptionBlockLE
     try:
-        options = (parse if order == "<" else pcapng.InterfaceDescriptionBlock)(block).opts
+        described = (parse if order == "<" else pcapng.InterfaceDescriptionBlock)(block)
     except (UnpackError, UnicodeError) as error:
         raise struct.error from error
-    given = {option.code: option.data for option in options}
+    given = {option.code: option.data for option in described.opts}
     power = given.get(pcapng.PCAPNG_OPT_IF_TSRESOL, b"\x06")[0]
     (offset,) = struct.unpack(f"{order}q", given.get(pcapng.PCAPNG_OPT_IF_TSOFFSET, bytes(8)))
-    return (2 if power & 0x80 else 10) ** (power & 0x7F), offset
+    return (2 if power & 0x80 else 10) ** (power & 0x7F), offset, described.linktype

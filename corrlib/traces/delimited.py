@@ -30,7 +30,7 @@ _COMMENT = r"^ *(?:#|%|//|```|[-=+|: \t]*(?:---|===)[-=+|: \t]*\n)"
 _ERROR_CELL = r"^#(?:N/A|[A-Z/0]+[!?])"
 _NAMES = {",": "commas", ";": "semicolons", "\t": "tabs", SPACES: "spaces"}
 _BETWEEN = "\x1f"
-_HEAD, _BATCH = 1000, 100_000
+_HEAD, _BATCH = 400, 100_000
 
 
 def read_delimited(lines: pa.Array, reading: Reading) -> Source:
@@ -55,7 +55,8 @@ def read_delimited(lines: pa.Array, reading: Reading) -> Source:
     if columns is None:
         columns, kept = _split_slowly(lines[:stop], skipped, layout, len(names))
     _describe(layout, lines, blank, comment, reading)
-    _note_skipped(np.flatnonzero(blank[kept[0] : kept[-1]]) + kept[0], "empty row", None, reading)
+    empty = np.flatnonzero(blank[layout.start : kept[-1]]) + layout.start
+    _note_skipped(empty, "empty row", None, reading)
     return Source(names, columns, "line", kept + 1, layout.separator, layout.units)
 
 

@@ -1,6 +1,7 @@
 """A column of the file: what kind of cells it has, and their values."""
 
 import re
+import unicodedata
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
@@ -188,14 +189,20 @@ class Field:
         if whole is not None and whole.cast(labels.type).equals(labels):
             labels = whole
         names = ["(blank)" if label in ("", None) else label for label in labels.to_pylist()]
+        names = [_composed(name) if isinstance(name, str) else name for name in names]
         return pd.Categorical(names).take(self.encoded.indices.to_numpy())
+
+
+def _composed(text: str) -> str:
+    """Some systems save é as e and an accent."""
+    return unicodedata.normalize("NFC", text)
 
 
 def as_fields(source: Source, reading: Reading) -> list[Field]:
     """The columns under distinct names, with a date and the time of day beside it joined."""
     fields = []
     for i, (name, cells) in enumerate(zip(source.names, source.columns, strict=True)):
-        field = Field(" ".join(name.splitlines()).strip(), cells, source, reading)
+        field = Field(_composed(" ".join(name.splitlines()).strip()), cells, source, reading)
         field.unit = source.units[i] if i < len(source.units) else ""
         field.is_named = bool(field.name)
         if field.is_named or field.kind != "empty":  # a separator at the end of each line

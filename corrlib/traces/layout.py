@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
+from itertools import pairwise
 
 from corrlib.errors import CorrlibError
 from corrlib.traces import dates
@@ -103,7 +104,7 @@ class Layout:
     def _has_row_names(self) -> bool:
         """R gives its row numbers no name."""
         first = [cells[0] for cells in self.body if cells and cells[0].isdecimal()]
-        steps = {int(b) - int(a) for a, b in zip(first, first[1:], strict=False) if len(b) < 20}
+        steps = {int(b) - int(a) for a, b in pairwise(first) if len(a + b) < 40}
         return steps == {1} and any(cells[-1] for cells in self.body)
 
     def count_values(self, cells: list[str]) -> int:
@@ -224,6 +225,8 @@ def _use_comment(layout: Layout, comment: Line) -> None:
 def _candidates(lines: Sequence[Line], reading: Reading) -> list[Layout]:
     """The layouts worth trying, the likeliest first."""
     spaced = [Layout(lines, SPACES, token) for token in (_PHRASES, WORDS, _ALIGNED)]
+    if spaced[0].rows == spaced[1].rows:
+        del spaced[0]  # plain words are much quicker to split
     if reading.separator:
         return spaced if reading.separator == SPACES else [Layout(lines, reading.separator)]
     single, comma = Layout(lines, WHOLE_LINE), Layout(lines, ",")
@@ -267,6 +270,6 @@ def _is_one_column(single: Layout, comma: Layout, reading: Reading) -> bool:
         return False
     place, text = single.rows[-1]
     raise CorrlibError(
-        f"{quoted(text[0])} in line {place + 1} is one number with a decimal comma, or two numbers; "
+        f"{quoted(text[0])} in line {place + 1} is two numbers, or one with a decimal comma; "
         f"give {option('decimal', 'comma')} or {option('separator', 'comma')}"
     )

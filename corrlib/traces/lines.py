@@ -62,7 +62,7 @@ def _as_utf8(content: bytes, reading: Reading) -> bytes:
         before = content[: getattr(error, "start", 0)].decode(encoding, "ignore")
         line = before.count("\n") + 1
         raise CorrlibError(
-            f"line {line} is not valid {encoding}; name the encoding with {option('encoding')}"
+            f"line {line} is not valid {encoding}; mend it, or give {option('encoding')}"
         ) from None
     reading.format.append(f"encoding {encoding}")
     return text.encode(errors="replace")
@@ -81,6 +81,9 @@ def _unmarked(content: bytes, reading: Reading) -> str | None:
     try:
         _strings(content, np.array([len(content)])).validate(full=True)
     except pa.ArrowInvalid:
+        head = content[: 1 << 20].decode(errors="replace")
+        if len(re.findall("[^\0-\x7f\ufffd]", head)) > 2 * head.count("\ufffd") + 1:
+            return "utf-8"  # with a stray byte, which decoding will point out
         encoding = _code_page(content)
         reading.warn(
             f"the text is not UTF-8 and was read as {encoding}; if names or labels look wrong, "

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -86,7 +86,7 @@ def read_trace(
     )
     try:
         with np.errstate(invalid="ignore", over="ignore"):
-            source = _source(Path(os.path.expanduser(path)), reading)
+            source = read_source(Path(os.path.expanduser(path)), reading)
             roles = assign_roles(as_fields(source, reading), source, reading)
             frames = _frames(roles, source, reading)
     except CorrlibError as error:
@@ -109,7 +109,8 @@ def how_read(trace: TraceLike) -> list[str]:
     return list(getattr(first, "attrs", {}).get("reading", ()))
 
 
-def _source(path: Path, reading: Reading) -> Source:
+def read_source(path: Path, reading: Reading) -> Source:
+    """The file's table, in whichever format it is."""
     content, reading.format, name = unpack(path)
     if is_capture(content):
         return read_capture(content, reading)

@@ -51,7 +51,7 @@ def _plain(column: pa.ChunkedArray) -> pa.Array:
 
 
 def read_xlsx(content: Content, reading: Reading) -> Source:
-    """One sheet, read like the text that it would be saved as: titles and totals are found alike."""
+    """One sheet, read as the text that it would be saved as, with its titles and totals."""
     import openpyxl
 
     with warnings.catch_warnings():
