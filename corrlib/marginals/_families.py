@@ -77,7 +77,7 @@ FAMILIES = {
         (),
         cdf=lambda z: z,
         sf=lambda z: 1 - z,
-        ppf=lambda u: u,
+        ppf=lambda u: +u,
         logpdf=lambda z: 0 * z,
         moments=lambda: (1 / 2, 1 / 12),
         draw=lambda rng, n: rng.random(n),

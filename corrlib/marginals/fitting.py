@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from corrlib._checks import one_of
-from corrlib._table import as_table
+from corrlib._table import one_column
 from corrlib._types import Floats, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.marginals import _estimators
@@ -46,7 +46,7 @@ def fit_distributions(
     sum; -inf if a value lies outside the support) and ``aic``.
     """
     one_of("method", method, _METHODS)
-    sample = _Sample(_one_column(values), None if shift is None else _finite("shift", shift))
+    sample = _Sample(_numbers(values), None if shift is None else _finite("shift", shift))
     if families is None:  # with a free shift, a Lomax is the Pareto again
         families = [name for name in FAMILIES if name != "lomax" or shift is not None]
         if method == "likelihood" and shift == sample.ordered[0]:
@@ -181,9 +181,8 @@ def _names(text: Any) -> list[str]:
     return [one_of("a family", plain_name(str(part).strip()), FAMILIES) for part in parts]
 
 
-def _one_column(values: TraceLike) -> Floats:
-    table = as_table(values, min_rows=_FEWEST_ROWS)
-    if len(table.columns) != 1 or table.columns[0].is_categorical:
-        names = [column.name for column in table.columns]
-        raise CorrlibError(f"a distribution is fitted to one column of numbers, not to {names}")
+def _numbers(values: TraceLike) -> Floats:
+    table = one_column(values, min_rows=_FEWEST_ROWS)
+    if table.columns[0].is_categorical:
+        raise CorrlibError(f"column {table.columns[0].name!r} holds labels; choose one of numbers")
     return table.values[0]

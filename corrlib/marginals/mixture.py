@@ -10,6 +10,7 @@ from scipy.special import expit, logsumexp
 
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
+from corrlib.marginals._tabulated import FEWEST_TABULATED, QuantileTable
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.standard import as_marginal
 
@@ -47,11 +48,8 @@ class Mixture(Marginal, tag="mixture"):
 
     def ppf(self, u: ArrayLike) -> Floats:
         u = np.asarray(u, dtype=np.float64)
-        low, high = self.support()
-        x = np.where(u == 0, low, np.where(u == 1, high, np.nan))
-        inside = (u > 0) & (u < 1)
-        x[inside] = self._inverted(u[inside])
-        return x[()]
+        exact = u.size < FEWEST_TABULATED or any(c.is_discrete for c in self.components)
+        return self._quantiles(u) if exact else self._table(u)
 
     def mean(self) -> float:
         return float(self._weighted([c.mean() for c in self.components]))
@@ -88,6 +86,17 @@ class Mixture(Marginal, tag="mixture"):
             if not hasattr(component, "pdf") or component.is_discrete != self.is_discrete:
                 raise CorrlibError(f"the mixture has no density, as {component!r} has none")
         return self.components
+
+    def _quantiles(self, u: Floats) -> Floats:
+        low, high = self.support()
+        x = np.where(u == 0, low, np.where(u == 1, high, np.nan))
+        inside = (u > 0) & (u < 1)
+        x[inside] = self._inverted(u[inside])
+        return x[()]
+
+    @cached_property
+    def _table(self) -> QuantileTable:
+        return QuantileTable(self._quantiles, self.support())
 
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:

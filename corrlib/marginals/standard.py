@@ -1,6 +1,7 @@
 """Standard distributions as marginals that can be saved."""
 
 import math
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,10 @@ from numpy.typing import ArrayLike
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
 from corrlib.marginals._families import FAMILIES, plain_name, scipy_family, scipy_shapes
+from corrlib.marginals._tabulated import FEWEST_TABULATED, QuantileTable
 from corrlib.marginals.base import Marginal
+
+_QUICK = ("uniform", "exponential", "pareto")
 
 
 class Standard(Marginal, tag="standard"):
@@ -93,10 +97,15 @@ class Standard(Marginal, tag="standard"):
         u = np.asarray(u, dtype=np.float64)
         if u.size and not (u.min() >= 0 and u.max() <= 1):
             u = np.where((u >= 0) & (u <= 1), u, np.nan)
-        z = self._form.ppf(u, *self._shapes)
         if self.is_discrete:  # SciPy puts the quantile of 0 one below the support
-            z = np.maximum(z, self._form.support[0])
-        return self.shift + self.scale * z
+            z = np.maximum(self._quantiles(u), self._form.support[0])
+        elif u.size < FEWEST_TABULATED or self.family in _QUICK:
+            z = self._quantiles(u)
+        else:
+            z = self._table(u)
+        z *= self.scale
+        z += self.shift
+        return z
 
     @np.errstate(all="ignore")
     def logpdf(self, x: ArrayLike) -> Floats:
@@ -134,6 +143,13 @@ class Standard(Marginal, tag="standard"):
     def __repr__(self) -> str:
         shown = (f"{k}={v:.4g}" for k, v in self._parameters.items() if k != "shift" or v)
         return f"Standard({', '.join([repr(self.family), *shown])})"
+
+    def _quantiles(self, u: Floats) -> Floats:
+        return self._form.ppf(u, *self._shapes)
+
+    @cached_property
+    def _table(self) -> QuantileTable:
+        return QuantileTable(self._quantiles, self._form.support)
 
     def _standard(self, x: ArrayLike) -> Floats:
         return (np.asarray(x, dtype=np.float64) - self.shift) / self.scale
