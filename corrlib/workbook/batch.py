@@ -37,7 +37,7 @@ def run_batch(
     """The result of each task by name, in the tasks' order, with progress on stderr."""
     results = {} if force else {t.name: done for t in tasks if (done := _finished(t, folder))}
     if results:
-        _say(f"{len(results)} of {len(tasks)} finished and unchanged; --force runs them again")
+        tell(f"{len(results)} of {len(tasks)} finished and unchanged; --force runs them again")
     todo = [task for task in tasks if task.name not in results]
     if todo:
         if scheduler is None:
@@ -49,7 +49,7 @@ def run_batch(
             for task, run in runs:
                 results[task.name] = _stored(task, run, folder)
                 outcome = "done" if run.error is None else f"failed: {run.error}"
-                _say(f"[{len(results)}/{len(tasks)}] {task.name} {outcome}")
+                tell(f"[{len(results)}/{len(tasks)}] {task.name} {outcome}")
                 bar.update()
     return {task.name: results[task.name] for task in tasks}
 
@@ -109,7 +109,8 @@ def _stored(task: Task, run: Execution, folder: Path) -> Result:
     stamp: dict[str, Any] = {"origin": task.origin}
     if run.error is None:
         files = {_place(task, name): content for name, content in run.files.items()}
-        (folder / f"{task.name}.ipynb").unlink(missing_ok=True)  # it vouches for the old files
+        run.notebook.metadata[records.KEY] = stamp  # no fingerprint until the files are in place
+        write_page(folder / f"{task.name}.ipynb", nbformat.writes(run.notebook))
         for file, content in files.items():
             (folder / file).parent.mkdir(exist_ok=True)
             with atomic_write(folder / file, "wb") as handle:
@@ -123,7 +124,7 @@ def _stored(task: Task, run: Execution, folder: Path) -> Result:
 
 
 def _place(task: Task, file: str) -> str:
-    return f"{task.name}_figures/{file}" if file.endswith(".png") else f"{task.name}.{file}"
+    return file if file.startswith(f"{task.name}.") else f"{task.name}_files/{file}"
 
 
 def _forget_failure(task: Task, folder: Path) -> None:
@@ -144,5 +145,6 @@ def _is_our_page(path: Path) -> bool:
         return GENERATOR.encode() in handle.read(500)
 
 
-def _say(line: str) -> None:
+def tell(line: str) -> None:
+    """A line on stderr, above the progress bar."""
     tqdm.write("".join(c if c.isprintable() else " " for c in line), file=sys.stderr)

@@ -1,5 +1,6 @@
 """What a lesson shows: banners, figures and tables of claims, each as text too."""
 
+import base64
 import html
 import io
 from collections.abc import Sequence
@@ -51,6 +52,11 @@ def png(figure: "Figure") -> bytes:
     image = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
     image.save(small, "png", optimize=True)
     return small.getvalue()
+
+
+def picture(content: bytes, name: str) -> Shown:
+    """A PNG, with its name as the text for those who cannot see it."""
+    return Shown(f"Figure: {name}", {"image/png": base64.b64encode(content).decode()})
 
 
 def claims_table(claims: Sequence[Claim], heading: str = "", **record: Any) -> Shown:

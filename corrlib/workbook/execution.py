@@ -18,7 +18,6 @@ from jupyter_client.manager import AsyncKernelManager
 
 from corrlib.workbook import records
 
-EXPECTED_ERRORS = ("CorrlibError", "DivergenceError")  # their message says it all
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
 
@@ -72,7 +71,7 @@ def execute(
                 kernel_manager_class=_manager(folder, environment, stop or threading.Event()),
             )
         except papermill.PapermillExecutionError as failure:
-            known = failure.ename in EXPECTED_ERRORS
+            known = failure.ename in records.EXPECTED_ERRORS
             error = failure.evalue if known else f"{failure.ename}: {failure.evalue}"
         except (RuntimeError, TimeoutError) as failure:
             error = f"the kernel stopped ({failure}); it may have run out of memory"

@@ -1,6 +1,5 @@
 """What every notebook of the workbook is written with."""
 
-import base64
 import os
 import re
 import sys
@@ -68,8 +67,7 @@ class Lesson:
         if folder := os.environ.get(records.FIGURES_VARIABLE):
             with atomic_write(Path(folder, file), "wb") as handle:
                 handle.write(picture)
-        rich = {"image/png": base64.b64encode(picture).decode()}
-        display.Shown(f"Figure: {name.replace('_', ' ')}", rich).show()
+        display.picture(picture, name.replace("_", " ")).show()
 
     def claim(
         self,

@@ -10,10 +10,10 @@ from markupsafe import Markup
 from nbconvert.filters import strip_ansi
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
-from pygments.lexers import PythonLexer
+from pygments.lexers import get_lexer_by_name
 
 from corrlib import __version__
-from corrlib.workbook.execution import EXPECTED_ERRORS
+from corrlib.workbook import records
 from corrlib.workbook.formulas import markdown
 
 
@@ -38,21 +38,20 @@ def notebook_page(
             parts.append(Markup(markdown(cell["source"], pages)))
         elif cell["cell_type"] == "code":
             if show_code and cell["source"].strip():
-                parts.append(python_code(cell["source"]))
-            parts += [_output(output) for output in cell["outputs"]]
+                parts.append(_coloured(cell["source"], "python"))
             if not show_code and any(o["output_type"] == "error" for o in cell["outputs"]):
-                break  # the headings of a report's missing sections would only mislead
+                break  # the error stands at the top, and the sections below it are empty
+            parts += [_output(output) for output in cell["outputs"]]
     return render("notebook.html", title=title, parts=parts, files=files, error=error)
 
 
-def python_code(source: str) -> Markup:
-    """Python, escaped and coloured."""
-    return Markup(highlight(source, PythonLexer(), HtmlFormatter()))
+def _coloured(source: str, language: str) -> Markup:
+    return Markup(highlight(source, get_lexer_by_name(language), HtmlFormatter()))
 
 
 def _output(output: Mapping[str, Any]) -> Markup:
     if output["output_type"] == "error":
-        known = output["ename"] in EXPECTED_ERRORS
+        known = output["ename"] in records.EXPECTED_ERRORS
         return _text(output["evalue"] if known else "\n".join(output["traceback"]), "error")
     if output["output_type"] == "stream":
         return _text(output["text"], output["name"])
@@ -86,4 +85,5 @@ def _environment() -> jinja2.Environment:
     )
     colours = HtmlFormatter(style="xcode").get_style_defs(".highlight")
     environment.globals.update(version=__version__, code_colours=Markup(colours))
+    environment.filters["coloured"] = _coloured
     return environment

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 KEY = "corrlib"
 FIGURES_VARIABLE = "CORRLIB_FIGURES"
+EXPECTED_ERRORS = ("CorrlibError", "DivergenceError")  # their message needs no traceback
 
 REPRODUCED = "reproduced"
 DIFFERS = "differs"

@@ -48,7 +48,8 @@ def run_workbook(
     lacking = {} if scheduler else {path: _lacking(book) for path, book in notebooks.items()}
     runnable = [task for path, task in tasks.values() if not lacking.get(path)]
     results = batch.run_batch(runnable, folder, jobs=jobs, scheduler=scheduler, force=force)
-    entries, links = [], {}
+    entries = []
+    links: dict[str, str] = {}
     for path, task in tasks.values():
         if result := results.get(task.name):
             page, notebook, problem = f"{result.stem}.html", result.notebook, result.error

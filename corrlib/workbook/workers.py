@@ -54,7 +54,8 @@ def on_cluster(
         ) from None
     with client:
         _check_workers(client, address)
-        waiting, running = list(reversed(tasks)), {}
+        waiting = list(reversed(tasks))
+        running: dict[Any, Task] = {}
         finished = distributed.as_completed(loop=client.loop)
         while waiting or running:
             room = jobs or sum(client.nthreads().values()) + 1

@@ -1,0 +1,1 @@
+"""``corrlib report``: from a user's traces to a verdict and a model for each."""

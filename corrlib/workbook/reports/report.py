@@ -1,0 +1,195 @@
+"""What the report's notebook is written with: one trace, its model, and the page's sections."""
+
+import os
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from corrlib import plots, selection
+from corrlib._table import Table, as_table
+from corrlib._types import Seed
+from corrlib.errors import CorrlibError, CorrlibWarning
+from corrlib.traces import how_read, read_trace
+from corrlib.workbook import display, pages
+from corrlib.workbook.display import Shown
+from corrlib.workbook.reports import evidence, verdict
+from corrlib.workbook.reports.snippets import snippets
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_QUESTIONS = ("Does dependence matter here?", "Which model?", "How far to trust it?")
+
+
+class Report:
+    """Reads a file as ``trace``, chooses its ``model``, and measures the one against the other.
+
+    ``reading`` goes to `corrlib.read_trace`. Each method is a section of the page.
+    """
+
+    def __init__(self, path: str | os.PathLike[str], *, rng: Seed = None, **reading: Any) -> None:
+        fitting, judging = np.random.default_rng(rng).spawn(2)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", CorrlibWarning)
+            self.trace = read_trace(path, **{"missing": "refuse", **reading})
+            self.model = selection.fit(self.trace, rng=fitting)
+            self._found = evidence.gather(as_table(self.trace), self.model, judging)
+        ours = (str(w.message) for w in caught if issubclass(w.category, CorrlibWarning))
+        self._warnings, self._title = list(dict.fromkeys(ours)), Path(path).name
+
+    def verdict(self, title: str | None = None) -> Shown:
+        """Whether dependence matters, which model to use, and how far to trust it."""
+        found, model = self._found, self.model
+        answers = (verdict.dependence(found), verdict.choice(model), verdict.trust(found, model))
+        matters, _, trust = answers
+        queues = list(found.queues.values())
+        summary = {
+            "headline": f"{matters.short}. Model: {model.name}. {trust.short}.",
+            "rows": len(found.table),
+            "dependence": matters.short,
+            "model": model.name,
+            "trust": trust.short,
+            "grade": trust.grade,
+            "independent": verdict.factor(queues[0].error) if queues else "",
+            "error": verdict.factor(queues[-1].error) if queues else "",
+            "halves": verdict.factor(queues[-1].halves) if queues else "",
+            "copied": f"{found.copied:.0%}",
+        }
+        cautions = [*(model.selection.notes if model.selection else ()), *self._warnings]
+        sections = list(zip(_QUESTIONS, answers, strict=True))
+        lines = [f"{question} {a.short}. {' '.join(a.reasons)}" for question, a in sections]
+        values = {"title": title or self._title, "sections": sections, "cautions": cautions}
+        values["size"] = _size(found.table)
+        return _section("verdict", "\n".join(lines + cautions), values, report=summary)
+
+    def ranking(self) -> Shown:
+        """The candidates, the best first."""
+        assert self.model.selection is not None
+        return _table(self.model.selection.ranking)
+
+    def plots(self) -> None:
+        """Show the trace beside independent draws and the model."""
+        found = self._found
+        trace, samples, pair = found.head, found.samples, found.strongest
+        first, second = (trace.columns[i].name for i in (pair.first, pair.second))
+        if found.queue is not None:
+            gaps, size = f"“{trace.columns[found.queue.gap].name}”", found.queue.work
+            work = "constant" if size is None else f"in proportion to “{trace.columns[size].name}”"
+            _plot(
+                "Waiting in a queue",
+                f"One server, first come first served. Gaps are {gaps} and service times are "
+                f"{work}. A model is good where its line follows the trace's; a band is the 95% "
+                "interval of its mean.",
+                lambda: plots.queue_wait(found.table, found.queues),
+            )
+            _plot(
+                "Bursts",
+                "What arrives in each interval of time. The model's bursts should be as high and "
+                "as long as the trace's, though not in the same places.",
+                lambda: plots.amounts(trace, samples),
+            )
+        else:
+            _plot(
+                "The first rows",
+                "The model should look like another stretch of the same recording.",
+                lambda: plots.series(trace, samples, column=first),
+            )
+        _plot(
+            "Distributions",
+            "Each column on its own. Independent draws get these right too.",
+            lambda: plots.marginals(trace, samples),
+        )
+        lags = int(np.clip(np.diff(trace.bounds).max() // 20, 5, 50))
+        _plot(
+            "Correlations",
+            "The rank correlation of one column with another, so many rows later.",
+            lambda: plots.correlations(trace, samples, lags=lags, method="spearman"),
+        )
+        _plot(
+            "The strongest dependence",
+            "The pair of values with the largest rank correlation. A shape that only the trace "
+            "shows is one that the model has lost.",
+            lambda: plots.scatter(trace, samples, x=first, y=second, lag=pair.lag or None),
+        )
+        if np.diff(trace.bounds).max() >= 1000:
+            _plot(
+                "Time scales",
+                "Averaging evens out independent rows quickly. A flatter line means bursts that "
+                "last, and those are what fill a queue.",
+                lambda: plots.variance_time(trace, samples),
+            )
+        if len(trace) < len(found.table):
+            display.banner(f"Only the queue uses more than the first {len(trace):,} rows.").show()
+
+    def code(self, model_file: str) -> Shown:
+        """Code that feeds a simulator from the saved model."""
+        found = snippets(self._found.table, model_file)
+        text = "\n\n".join(f"# {snippet.title}\n{snippet.code}" for snippet in found)
+        return _section("code", text, {"snippets": found})
+
+    def reading(self) -> Shown:
+        """How the file was read, and what its columns hold."""
+        lines, table = how_read(self.trace), self._found.table
+        facts = {}
+        for column, values in zip(table.columns, table.values, strict=True):
+            kind = "whole numbers" if column.is_integer else "numbers"
+            facts[column.name] = (
+                {"holds": f"{len(column.labels):,} categories"}
+                if column.labels is not None
+                else {
+                    "holds": kind,
+                    "mean": values.mean(),
+                    "standard deviation": values.std(),
+                    "least": values.min(),
+                    "median": np.median(values),
+                    "greatest": values.max(),
+                }
+            )
+        return _table(pd.DataFrame(facts.values(), pd.Index(facts, name="column")), lines)
+
+
+def _section(name: str, text: str, values: dict[str, Any], **record: Any) -> Shown:
+    page = pages.render("report.html", section=name, plain=display.PLAIN, **values)
+    return Shown(text, {"text/html": page}, **record)
+
+
+def _table(frame: pd.DataFrame, lines: Any = ()) -> Shown:
+    header = [str(name).replace("_", " ") for name in (frame.index.name, *frame.columns)]
+    rows = [[_cell(value) for value in row] for row in frame.itertuples(name=None)]
+    numeric = [False, *(dtype.kind in "iuf" for dtype in frame.dtypes)]
+    text = "\n".join([*lines, *("  ".join(row) for row in (header, *rows))])
+    return _section(
+        "table", text, {"lines": lines, "header": header, "rows": rows, "numeric": numeric}
+    )
+
+
+def _cell(value: Any) -> str:
+    if pd.isna(value):
+        return ""
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 100 <= abs(value) < 1e9 else f"{value:.3g}"
+    return str(value)
+
+
+def _plot(title: str, caption: str, draw: Callable[[], "Figure"]) -> None:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of a letter that the font lacks, for instance
+            picture = display.picture(display.png(draw()), title)
+    except CorrlibError as error:
+        picture, caption = None, f"Not drawn: {error}"
+    _section("caption", f"{title}: {caption}", {"title": title, "caption": caption}).show()
+    if picture is not None:
+        picture.show()
+
+
+def _size(table: Table) -> str:
+    count = len(table.columns)
+    names = ", ".join(str(column.name) for column in table.columns[:8])
+    more = f" and {count - 8:,} more columns" if count > 8 else ""
+    sequences = f" in {len(table.bounds) - 1:,} sequences" if len(table.bounds) > 2 else ""
+    return f"{len(table):,} rows{sequences} of {names}{more}"

@@ -1,0 +1,150 @@
+"""A report for each trace of a batch, and the index that compares them."""
+
+import itertools
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+from corrlib import datasets
+from corrlib.errors import CorrlibError
+from corrlib.workbook import batch, pages, records
+from corrlib.workbook.tasks import Task, digest, file_digest, spawned_seed
+
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zip", ".z")
+
+
+@dataclass(frozen=True)
+class Row:
+    """A trace in the index: the ``summary`` that its report recorded, or the ``error``."""
+
+    label: str
+    stem: str | None = None
+    summary: Mapping[str, Any] | None = None
+    error: str | None = None
+
+
+def run_reports(
+    paths: Sequence[Path],
+    folder: Path,
+    *,
+    reading: Mapping[str, Any],
+    seed: int = 0,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+) -> list[Row]:
+    """Report on each file, or on the geyser data. A trace's seed comes from its content."""
+    paths = paths or [datasets.locate("geyser") or Path("geyser.csv")]
+    files = list(dict.fromkeys(Path(os.path.abspath(path)) for path in paths))
+    labels = _labels(files)
+    source = resources.files(__package__).joinpath("report.ipynb").read_text("utf-8")
+    tasks: dict[Path, Task] = {}
+    unreadable = {}
+    names = _Names(folder)
+    for path in files:
+        try:
+            content = _content(path)
+        except CorrlibError as error:
+            if len(files) == 1:
+                raise
+            unreadable[path] = str(error)
+            batch.tell(f"{labels[path]} failed: {error}")
+            continue
+        name, origin = names.choose(path, labels[path])
+        parameters = {
+            "path": str(path),
+            "reading": dict(reading),
+            "seed": spawned_seed(seed, content),
+            "title": labels[path],
+            "model_file": f"{name}.model.json",
+        }
+        tasks[path] = Task(name, source, parameters, {path: content}, origin)
+    batch.prepare_folder(folder)
+    results = batch.run_batch(
+        list(tasks.values()), folder, jobs=jobs, scheduler=scheduler, force=force
+    )
+    rows = [
+        _written(labels[path], results[tasks[path].name], folder)
+        if path in tasks
+        else Row(labels[path], error=unreadable[path])
+        for path in files
+    ]
+    index = pages.render("batch.html", title="corrlib reports", rows=rows)
+    batch.write_page(folder / "index.html", index)
+    return rows
+
+
+def _written(label: str, result: batch.Result, folder: Path) -> Row:
+    files = {"All reports": "index.html", "Notebook": f"{result.stem}.ipynb"}
+    if result.error is None:
+        files["Model file"] = f"{result.stem}.model.json"
+    page = pages.notebook_page(
+        result.notebook, title=label, files=files, error=result.error, show_code=False
+    )
+    batch.write_page(folder / f"{result.stem}.html", page)
+    if result.error is not None:
+        return Row(label, result.stem, error=result.error)
+    return Row(label, result.stem, records.in_notebook(result.notebook, "report")[0])
+
+
+def _content(path: Path) -> str:
+    try:
+        if path.is_dir():
+            raise CorrlibError(f"{path} is a folder; name the files in it, as in {path / '*'}")
+        if path.exists() and not path.is_file():
+            raise CorrlibError(f"{path} is a pipe or a device; save the trace to a file first")
+        str(path).encode()
+        return file_digest(path)
+    except UnicodeError:
+        raise CorrlibError(f"the name of {str(path)!a} is not valid Unicode; rename it") from None
+    except OSError as error:
+        raise CorrlibError(f"cannot read {path}: {error.strerror}; check the name") from None
+
+
+def _labels(files: Sequence[Path]) -> dict[Path, str]:
+    """Each file's name, after as many of its folders as tell it from its namesakes."""
+    namesakes: dict[str, list[Path]] = {}
+    for path in files:
+        namesakes.setdefault(path.name, []).append(path)
+    labels: dict[Path, str] = {}
+    for group in namesakes.values():
+        depth = next(
+            n for n in itertools.count(1) if len({p.parts[-n:] for p in group}) == len(group)
+        )
+        labels |= {path: Path(*path.parts[-depth:]).as_posix() for path in group}
+    return labels
+
+
+class _Names:
+    """File stems that clash neither within the batch nor with what the folder already holds."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._taken: set[str] = set()
+
+    def choose(self, path: Path, label: str) -> tuple[str, str]:
+        """The stem for a trace, and the origin by which a later run knows it for the same."""
+        try:
+            origin = digest(os.path.relpath(path, self._folder))  # survives moving the project
+        except ValueError:  # another drive
+            origin = digest(str(path))
+        name = next(name for name in self._candidates(label) if self._is_free(name, origin))
+        self._taken.add(name.casefold())
+        return name, origin
+
+    def _candidates(self, label: str) -> Iterator[str]:
+        stem, suffix = os.path.splitext(label)
+        plain = batch.safe_name(
+            os.path.splitext(stem)[0] if suffix.lower() in _COMPRESSED else stem
+        )
+        yield plain
+        yield from (f"{plain}-{number}" for number in itertools.count(2))
+
+    def _is_free(self, name: str, origin: str) -> bool:
+        if name.casefold() in self._taken or not batch.is_free(self._folder, name, origin):
+            return False
+        model, notebook = (self._folder / f"{name}.{end}" for end in ("model.json", "ipynb"))
+        return notebook.exists() or not model.exists()

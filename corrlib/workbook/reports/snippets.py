@@ -1,0 +1,95 @@
+"""Code to paste into a simulator. A column's name enters only as a quoted literal."""
+
+import json
+import shlex
+from typing import Any, NamedTuple
+
+from corrlib._table import Table, gap_index, work_index
+
+_LOAD = 0.7
+
+
+class Snippet(NamedTuple):
+    """``language`` is "python" or "shell"."""
+
+    title: str
+    remark: str
+    language: str
+    code: str
+
+
+def snippets(table: Table, model_file: str) -> list[Snippet]:
+    """Rows in Python; a queue in SimPy and in Ciw, if a column can be the gaps; and files."""
+    load = f"import corrlib as cl\n\nmodel = cl.load({_literal(model_file)})"
+    rows = f"""{load}
+rows = model.sample(100_000, rng=1)  # a DataFrame with the trace's columns
+stream = model.stream(rng=1)  # the same rows as tuples, without end
+print(next(stream))"""
+    found = [Snippet("Python", "", "python", rows)]
+    sample = f"corrlib sample {shlex.quote(model_file)} -n 100000 --seed 1"
+    commands = [f"{sample} -o rows.csv"]
+    named = gap_index(table.columns)
+    durations = (i for i, column in enumerate(table.columns) if work_index([column], None) == 0)
+    gap = next(durations, None) if named is None else named
+    if gap is not None and table.values[gap].any():
+        name = table.columns[gap].name
+        guess = "" if named is not None else f" It takes {name} for the gaps; change gap= if not."
+        found += _queues(table, gap, load, guess)
+        option = "" if named is not None else f" {shlex.quote(f'--gap={name}')}"
+        commands.append(f"{sample} --format jmt{option} -o gaps.txt")
+    commands.append(f"{sample} --format omnet -o omnet.csv")
+    remark = "For JMT, OMNeT++ and others. For packets with gaps in seconds, there is --format ns3."
+    return [*found, Snippet("Files", remark, "shell", "\n".join(commands))]
+
+
+def _queues(table: Table, gap: int, load: str, guess: str) -> list[Snippet]:
+    work = work_index(table.columns, gap)
+    work = work if work is not None and table.values[work].any() else None
+    mean_gap, gaps = table.values[gap].mean(), _literal(table.columns[gap].name)
+    if work is None:
+        speed = f"service_time = {_LOAD * mean_gap:.4g}"
+        duration, served = "service_time", "ciw.dists.Deterministic(service_time)"
+    else:
+        size = _literal(table.columns[work].name)
+        speed = f"rate = {table.values[work].mean() / (_LOAD * mean_gap):.4g}"
+        duration, served = f"row[{size}] / rate", f"cl.simulators.ciw_service({size}, rate=rate)"
+    speed += f"  # gives the trace a load of {_LOAD}"
+    simpy = f"""import simpy
+{load}
+{speed}
+env = simpy.Environment()
+server = simpy.Resource(env)
+waits = []
+
+def customer(env, row):
+    arrived = env.now
+    with server.request() as turn:
+        yield turn
+        waits.append(env.now - arrived)
+        yield env.timeout({duration})
+
+env.process(cl.simulators.simpy_arrivals(env, model, customer, gap={gaps}, rows=10_000, rng=1))
+env.run()
+print("mean wait", sum(waits) / len(waits))"""
+    ciw = f"""import ciw
+{load}
+{speed}
+network = ciw.create_network(
+    arrival_distributions=[cl.simulators.ciw_arrivals(model, gap={gaps})],
+    service_distributions=[{served}],
+    number_of_servers=[1],
+)
+ciw.seed(1)  # another seed gives another replication
+simulation = ciw.Simulation(network)
+simulation.simulate_until_max_customers(10_000)
+waits = [record.waiting_time for record in simulation.get_all_records()]
+print("mean wait", sum(waits) / len(waits))"""
+    return [
+        Snippet("SimPy", f"One server, fed by the model.{guess}", "python", simpy),
+        Snippet("Ciw", "The same queue.", "python", ciw),
+    ]
+
+
+def _literal(value: Any) -> str:
+    plain = isinstance(value, str) and value.isprintable()
+    return json.dumps(value, ensure_ascii=False) if plain else repr(value)

@@ -1,0 +1,161 @@
+"""A report's three answers in plain words: does dependence matter, which model, can I trust it."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from corrlib.diagnostics.fidelity import QueueComparison
+from corrlib.models.base import Model
+from corrlib.workbook.reports.evidence import INDEPENDENT, Correlation, Evidence
+
+FEW_ROWS = 200
+_MATTERS = 1.25
+"""The factor in the mean wait from which dependence is said to matter."""
+_WEAK, _STRONG = 0.1, 0.3
+"""The rank correlations from which dependence is mentioned, and is said to matter."""
+_GRADES = {"good": "Close to the trace", "fair": "Use with care", "poor": "Do not rely on it"}
+_LIMITS = {  # a model is good up to the first figure, and fair up to the second
+    "queue": (1.5, 3.0),
+    "correlation": (0.1, 0.2),
+    "distribution": (0.05, 0.1),
+    "copied": (0.05, 0.5),
+}
+_FAMILIES = {
+    "iid": "independent draws from each column's distribution",
+    "bootstrap": "stretches of the trace itself, in random order",
+    "copula": "an empirical copula, which keeps how a row depends on the rows just before it",
+    "ngar": "an autoregression whose errors have any distribution",
+    "gamma-ar": "an autoregression with a gamma distribution",
+    "tes": "a random walk on a circle, mapped to each column's distribution",
+    "varta": "a Gaussian autoregression, mapped to each column's distribution",
+    "vcapp": "phase-type distributions, coupled by a Gaussian autoregression",
+    "markov": "a Markov chain",
+    "map": "a Markovian arrival process",
+    "bmap": "a Markovian arrival process whose arrivals carry the other columns",
+    "multiscale": "a model that follows the trace's bursts over many time scales",
+}
+
+
+class Answer(NamedTuple):
+    """A few words, and the sentences that back them. ``grade`` is good, fair or poor."""
+
+    short: str
+    reasons: list[str]
+    grade: str = ""
+
+
+def dependence(found: Evidence) -> Answer:
+    """Does dependence matter here?"""
+    strength = abs(found.strongest.trace)
+    real = strength > found.chance
+    reasons = []
+    if real:
+        value = found.strongest.trace
+        reasons.append(f"The strongest rank correlation is {value:.2f}, {_between(found, True)}.")
+    else:
+        reasons.append(
+            f"No rank correlation is stronger than the {found.chance:.2g} that chance can give in "
+            f"{len(found.head):,} rows."
+        )
+    independent = found.queues.get(INDEPENDENT)
+    if independent is None:
+        reasons.append(
+            "No queue was run, as that needs gaps: name the timestamps with --time, or call the "
+            "column of gaps interarrival."
+        )
+        matters = real and strength >= _STRONG
+    else:
+        matters = found.queue_beyond_chance and independent.error >= _MATTERS
+        text = f"In a queue, independent draws of the same values give {_miss(independent)}."
+        if not found.queue_beyond_chance and independent.error >= _MATTERS:
+            text += " In a trace of this length chance can explain that."
+        reasons.insert(0, text)
+    if matters:
+        return Answer("Dependence matters", reasons)
+    if real and strength >= _WEAK:
+        if independent is None:
+            return Answer("Dependence is weak", reasons)
+        if independent.error < _MATTERS:
+            return Answer("There is dependence, but a queue barely feels it", reasons)
+        return Answer("There is dependence; its effect on a queue is unclear", reasons)
+    if len(found.table) < FEW_ROWS:
+        return Answer("Too few rows to tell if dependence matters", reasons)
+    return Answer("No dependence that matters was found", reasons)
+
+
+def choice(model: Model) -> Answer:
+    """Which model?"""
+    reasons = [f"That is {_FAMILIES[model.name]}."] if model.name in _FAMILIES else []
+    return Answer(model.name, reasons + ([model.selection.reason] if model.selection else []))
+
+
+def trust(found: Evidence, model: Model) -> Answer:
+    """How far to trust it? The worst of its measures decides, beyond what chance allows."""
+    rows, reasons = len(found.head), []
+    column = int(found.distances.argmax())
+    measures = {"distribution": found.distances[column] - 1 / np.sqrt(rows), "copied": found.copied}
+    if found.queues:
+        queue = list(found.queues.values())[-1]
+        measures["queue"] = queue.error
+        low, high = queue.interval
+        reasons.append(
+            f"In the same queue the model gives {_miss(queue)}: a queue error of "
+            f"{factor(queue.error)} (95% interval {factor(low)} to {factor(high)}; 1 is perfect)."
+        )
+        reasons.append(
+            f"The trace's own two halves differ by a factor of {factor(queue.halves)}. No model "
+            "can predict another period better than the trace predicts itself."
+        )
+    miss = abs(found.worst.trace - found.worst.model)
+    measures["correlation"] = miss - found.chance
+    reasons.append(
+        f"Its rank correlations are within {max(miss, 0.01):.2f} of the trace's"
+        + (f"; the largest miss is {_between(found, False)}." if miss >= _WEAK else ".")
+    )
+    percent = 100 * found.distances[column]
+    reasons.append(
+        f"Its distributions are within {max(percent, 0.1):.1f} percentage points of the trace's"
+        + (f"; the largest miss is in {_name(found, column)}." if percent >= 5 else ".")
+    )
+    if found.copied >= 0.005:
+        reasons.append(f"{found.copied:.0%} of its stretches of 32 rows also occur in the trace.")
+    elif np.diff(found.table.bounds).max() >= 32:
+        reasons.append("It generates new sequences, and does not replay the trace.")
+    if all((np.unique(values).size < 20) for values in found.head.values):
+        del measures["copied"]  # with so few distinct values, stretches agree by chance
+    level = max(int(np.searchsorted(_LIMITS[name], value)) for name, value in measures.items())
+    if rows < FEW_ROWS:
+        level = max(level, 1)
+        reasons.append(f"With only {rows} rows, the trace says little about rare events.")
+    grade = list(_GRADES)[level]
+    return Answer(_GRADES[grade], reasons, grade)
+
+
+def factor(value: float) -> str:
+    """A ratio in as many digits as it deserves."""
+    if value >= 1e6:
+        return "over a million"
+    return f"{value:.2f}" if value < 2 else f"{value:.1f}" if value < 10 else f"{value:,.0f}"
+
+
+def _miss(queue: QueueComparison) -> str:
+    ratios = queue.table["ratio"]
+    load = np.abs(np.log(ratios)).idxmax()
+    ratio = ratios[load]
+    if queue.error < 1.1:
+        return f"the trace's mean wait to within {max(queue.error - 1, 0.01):.0%} at every load"
+    size = f"{abs(ratio - 1):.0%}" if queue.error < 2 else f"{factor(queue.error)} times"
+    return f"{size} too {'little' if ratio < 1 else 'much'} waiting at the worst load, {load:g}"
+
+
+def _between(found: Evidence, strongest: bool) -> str:
+    pair: Correlation = found.strongest if strongest else found.worst
+    first, second = _name(found, pair.first), _name(found, pair.second)
+    if pair.lag == 0:
+        return f"between {first} and {second} in the same row"
+    later = "in the next row" if pair.lag == 1 else f"{pair.lag} rows later"
+    return f"between {first} and {'its value' if pair.first == pair.second else second} {later}"
+
+
+def _name(found: Evidence, column: int) -> str:
+    return f"“{found.table.columns[column].name}”"

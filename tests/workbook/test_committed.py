@@ -1,0 +1,118 @@
+"""The committed notebooks and figures, and the two tools that write and check them."""
+
+import base64
+import re
+import shutil
+import subprocess
+import sys
+
+import nbformat
+import pytest
+
+from corrlib import CorrlibError
+from corrlib.workbook import catalogue, parameters, records, scorecard
+from corrlib.workbook.formulas import markdown
+from corrlib.workbook.refresh import refresh
+
+ROOT = catalogue.CHECKOUT
+NAMES = [path.stem for path in catalogue.find()]
+each_notebook = pytest.mark.parametrize("name", NAMES)
+
+
+def read(name):
+    return nbformat.read(catalogue.FOLDER / f"{name}.ipynb", 4)
+
+
+def outputs(notebook):
+    return [output for cell in notebook.cells for output in cell.get("outputs", ())]
+
+
+@each_notebook
+def test_it_is_executed_in_order_on_real_data(name):
+    notebook = read(name)
+    counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
+    assert counts == list(range(1, len(counts) + 1))
+    assert not records.in_notebook(notebook, "absent")
+    assert "seed" in parameters.defaults(name, notebook)
+
+
+@each_notebook
+def test_its_outputs_can_be_compared_on_another_machine(name):
+    for output in outputs(read(name)):
+        assert output.output_type != "error"
+        assert output.get("name") != "stderr"
+        text = output.get("text") or output.data["text/plain"]
+        assert not re.search(r" at 0x|/(home|root|tmp|Users)/|site-packages", text)
+        assert not re.search(r"\[\d+ rows x \d+ columns\]", text), "pandas cut the table short"
+
+
+@pytest.mark.parametrize("name", NAMES[1:])
+def test_it_is_a_lesson_whose_differences_are_explained(name):
+    entry = scorecard.Entry(name, read(name), {}, "page")
+    assert entry.title != name
+    assert entry.question
+    assert entry.claims
+    assert [claim for claim in entry.claims if claim.verdict == records.UNEXPLAINED] == []
+    assert f"({name}.ipynb)" in "".join(cell.source for cell in read(NAMES[0]).cells)
+
+
+@each_notebook
+def test_its_formulas_convert_and_its_links_lead_somewhere(name):
+    for cell in read(name).cells:
+        if cell.cell_type == "markdown":
+            page = markdown(cell.source)
+            assert "unconverted" not in page
+            assert not re.findall(r"<mi>(?:\\\w+|&amp;)</mi>", page)
+            assert set(re.findall(r"\]\((\w+)\.ipynb", cell.source)) <= set(NAMES)
+
+
+@each_notebook
+def test_its_committed_figures_are_the_ones_that_it_shows(name):
+    shown = [o.data["image/png"] for o in outputs(read(name)) if "image/png" in o.get("data", ())]
+    saved = {path.read_bytes() for path in (ROOT / "figures").glob(f"{name}_*.png")}
+    assert {base64.b64decode(picture) for picture in shown} == saved
+
+
+LESSON = "from corrlib.workbook import Lesson\nlesson = Lesson('book')"
+
+
+@pytest.mark.usefixtures("no_real_traces")
+def test_refresh_refuses_a_stand_in(tmp_path, write_notebook):
+    draw = "from corrlib.plots import subplots\nlesson.figure(subplots()[0], 'a')"
+    book = write_notebook(tmp_path / "book.ipynb", LESSON, draw, "lesson.data('nasa-ipsc', rows=9)")
+    before = book.read_bytes()
+    with pytest.raises(CorrlibError, match="stand-in for nasa-ipsc"):
+        refresh(book, tmp_path / "figures")
+    assert book.read_bytes() == before
+    assert not (tmp_path / "figures").exists()
+
+
+@pytest.mark.usefixtures("no_real_traces")
+def test_nbval_compares_until_a_stand_in_and_still_executes_after_it(tmp_path, write_notebook):
+    book = write_notebook(
+        tmp_path / "book.ipynb",
+        LESSON,
+        "lesson.claim('a', paper=0.4, ours=0.401, tolerance=0.01)\nlesson.scorecard()",
+        "print(lesson.data('geyser').shape)",
+        "print('stored')",
+        "1 / 1",
+    )
+    refresh(book, tmp_path / "figures")
+    text = book.read_text()
+    assert str(tmp_path) not in text
+    assert "papermill" not in text
+    for old, new in [
+        ("ours=0.401", "ours=0.402"),
+        ("'geyser'", "'nasa-ipsc', rows=9"),
+        ("'stored'", "'changed'"),
+        ("1 / 1", "1 / 0"),
+    ]:
+        text = text.replace(old, new)
+    book.write_text(text)
+    for file in ("conftest.py", "pyproject.toml"):
+        shutil.copy(ROOT / file, tmp_path)
+    command = [sys.executable, "-m", "pytest", "-v", "-rs", "--tb=no", "book.ipynb"]
+    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
+    outcomes = re.findall(r"Cell \d (\w+)", report)
+    assert outcomes == ["PASSED", "FAILED", "SKIPPED", "SKIPPED", "FAILED"]
+    assert "on a stand-in for nasa-ipsc" in report

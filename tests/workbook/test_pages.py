@@ -1,0 +1,46 @@
+from xml.etree import ElementTree
+
+from nbformat import v4
+
+from corrlib.workbook import pages, scorecard
+from corrlib.workbook.formulas import markdown, mathml
+
+
+def test_formulas_become_mathml_and_code_stays_code():
+    page = markdown("Let $a_1 < b_1$, not `$c$`.\n\n$$\\frac{x}{y}$$")
+    assert page.count("<math") == 2
+    assert "<mfrac>" in page
+    assert "<code>$c$</code>" in page
+
+
+def test_aligned_equations_are_a_table_and_text_is_escaped():
+    root = ElementTree.fromstring(mathml(r"\begin{aligned}a&=1\\b&=\text{x<y}\end{aligned}"))
+    assert len(root.findall(".//{*}mtr")) == 2
+    assert root.find(".//{*}mtext").text == "x<y"
+
+
+def test_a_broken_formula_shows_its_source():
+    assert mathml("x^<^") == '<code class="unconverted">x^&lt;^</code>'
+
+
+def test_printed_text_is_escaped():
+    output = v4.new_output("stream", text="<script>alert(1)</script>")
+    notebook = v4.new_notebook(cells=[v4.new_code_cell("'<script>'", outputs=[output])])
+    page = pages.notebook_page(notebook, title="<script>", files={}, error="<script>")
+    assert "<script" not in page
+    assert "&lt;script&gt;alert(1)" in page
+
+
+def test_the_scorecard_counts_only_what_was_judged():
+    claims = [
+        ["first", "", "1.11", "1.12", "0.1", "reproduced", ""],
+        ["table", "a", "2.22", "3.33", "0.1", "differs", "a misprint"],
+        ["third", "", "4", "4", "", "stand-in", ""],
+    ]
+    record = {"corrlib": {"scorecard": {"paper": "Author 2010", "claims": claims}}}
+    output = v4.new_output("display_data", metadata=record)
+    cells = [v4.new_markdown_cell("# Title\n\nWhy?"), v4.new_code_cell(outputs=[output])]
+    page = scorecard.index_page([scorecard.Entry("01_a", {"cells": cells}, {}, "01_a.html")])
+    assert "1 of the 2 claims" in page
+    assert page.index("a misprint") < page.index("1.11")  # differences come first
+    assert all(text in page for text in ('href="01_a.html"', "Author 2010", "2.22", "3.33"))

@@ -1,0 +1,101 @@
+import json
+import sys
+
+import nbformat
+import pytest
+
+from corrlib.cli import main
+from corrlib.workbook import catalogue, runner
+
+
+def printed(path):
+    cells = nbformat.read(path, 4).cells
+    return "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", ()))
+
+
+def run(*words):
+    return main(["workbook", *map(str, words)])
+
+
+def test_a_failure_stops_nothing_and_a_rerun_skips_what_is_done(tmp_path, write_notebook, capsys):
+    log, out = tmp_path / "log", tmp_path / "out {x}"
+    bad = write_notebook(tmp_path / "bad.ipynb", "n = 0", "1 / n")
+    dead = write_notebook(tmp_path / "dead.ipynb", "m = 0", "import os\nif not m: os._exit(1)")
+    good = write_notebook(
+        tmp_path / "good.ipynb",
+        "# A title\n\nSee [the other](bad.ipynb) and [one not run](gone.ipynb).",
+        "flag = True\nsizes = [1]",
+        f"import sys\nprint(repr(flag), sizes, sys.executable)\nopen({str(log)!r}, 'a').write('x')",
+    )
+    options = ["-p", "flag", "false", "-p", "sizes", "[2, 3]", "-o", out]
+    assert run(bad, dead, good, *options) == 1
+    assert printed(out / "good.ipynb").strip() == f"False [2, 3] {sys.executable}"
+    assert "[3/3]" in capsys.readouterr().err
+    index, page = (out / "index.html").read_text(), (out / "good.html").read_text()
+    assert "ZeroDivisionError" in index
+    assert "the kernel stopped" in index
+    assert 'href="bad.failed.html"' in page
+    assert "gone.ipynb" not in page
+
+    assert run(bad, good, *options, "-p", "n", "-1") == 0
+    assert log.read_text() == "x"
+    assert not list(out.glob("bad.failed.*"))
+    assert run(good, *options, "--force") == 0
+    assert log.read_text() == "xx"
+
+
+def test_a_grid_gives_each_point_a_seed_of_its_own(tmp_path, write_notebook):
+    book = write_notebook(tmp_path / "b.ipynb", "seed = 0\nn = 0", "print(seed)")
+    assert run(book, "-p", "n", 1, "-p", "n", 2, "--seed", 7, "-o", tmp_path / "both") == 0
+    assert run(book, "-p", "n", 2, "--seed", 7, "--jobs", 1, "-o", tmp_path / "one") == 0
+    first, second = (printed(tmp_path / "both" / f"b.n={n}.ipynb") for n in (1, 2))
+    assert first != second == printed(tmp_path / "one" / "b.ipynb")
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["-p", "sede", "1"], "did you mean seed?"),
+        (["-p", "seed", "many"], "seed takes a whole number"),
+        (["-p", "seed"], "has no value"),
+        (["-p", "seed", "1", "--seed", "1"], "not both"),
+        (["nonesuch"], "there is no notebook 'nonesuch'"),
+    ],
+)
+def test_a_mistake_is_one_line_before_any_work(tmp_path, write_notebook, capsys, words, message):
+    book = write_notebook(tmp_path / "b.ipynb", "seed = 0")
+    assert run(book, "-o", tmp_path / "out", *words) == 1
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize("name", ["b.ipynb", "b.html", "index.html"])
+def test_the_users_own_files_are_not_replaced(tmp_path, write_notebook, name):
+    book = write_notebook(tmp_path / "b.ipynb", "seed = 0")
+    (out := tmp_path / "out").mkdir()
+    (out / name).write_text("mine")
+    assert run(book, "-o", out) == 1
+    assert [path.read_text() for path in out.iterdir()] == ["mine"]
+
+
+def test_a_missing_extra_is_named_and_is_no_failure(tmp_path, write_notebook, monkeypatch):
+    monkeypatch.setitem(runner._EXTRAS, "not_installed", "sim")
+    book = write_notebook(tmp_path / "b.ipynb", "seed = 0", "import not_installed")
+    assert run(book, "-o", tmp_path / "out") == 0
+    assert "it needs not_installed" in (tmp_path / "out" / "index.html").read_text()
+
+
+def test_notebooks_are_found_by_number_or_part_of_a_name():
+    assert [path.stem for path in catalogue.find(["0", "00", "index"])] == ["00_index"]
+
+
+def test_copying_the_notebooks_keeps_a_teachers_edits(tmp_path, capsys):
+    course = tmp_path / "course"
+    assert main(["notebooks", str(course)]) == 0
+    assert sorted(path.name for path in course.iterdir()) == [p.name for p in catalogue.find()]
+    assert json.loads((course / "00_index.ipynb").read_bytes())["cells"]
+    (course / "00_index.ipynb").write_text("edited")
+    assert main(["notebooks", str(course)]) == 0
+    assert (course / "00_index.ipynb").read_text() == "edited"
+    assert "Kept your" in capsys.readouterr().out

@@ -1,0 +1,85 @@
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.signal import lfilter
+
+import corrlib as cl
+from corrlib._table import as_table
+from corrlib.cli import main
+from corrlib.workbook.reports import evidence, verdict
+from corrlib.workbook.reports.snippets import snippets
+
+
+def gaps(memory, n=4000, seed=0):
+    noise = np.random.default_rng(seed).normal(size=n)
+    values = np.exp(lfilter([np.sqrt(1 - memory**2)], [1, -memory], noise))
+    return pd.DataFrame({"interarrival": values})
+
+
+def judged(trace, name):
+    model = cl.fit(trace, name, rng=0)
+    found = evidence.gather(as_table(trace), model, np.random.default_rng(0))
+    return verdict.dependence(found), verdict.trust(found, model)
+
+
+def test_independent_draws_of_a_bursty_trace_are_not_to_be_trusted():
+    dependence, trust = judged(gaps(0.95), "iid")
+    assert dependence.short == "Dependence matters"
+    assert "times too little waiting" in dependence.reasons[0]
+    assert "between “interarrival” and its value in the next row" in dependence.reasons[1]
+    assert trust.grade == "poor"
+
+
+def test_independent_rows_raise_no_alarm():
+    answers = [judged(gaps(0, seed=seed), "iid") for seed in range(10)]
+    assert {dependence.short for dependence, _ in answers} == {
+        "No dependence that matters was found"
+    }
+    assert {trust.grade for _, trust in answers} == {"good"}
+
+
+def test_a_model_that_replays_the_trace_is_not_trusted():
+    trace = gaps(0.5)
+    model = cl.fit(trace, "bootstrap", block=1000)
+    found = evidence.gather(as_table(trace), model, np.random.default_rng(0))
+    assert found.queues["bootstrap"].error < 1.5
+    assert verdict.trust(found, model).grade == "poor"
+
+
+def test_without_gaps_correlations_decide():
+    dependence, trust = judged(cl.datasets.load("geyser"), "iid")
+    assert dependence.short == "Dependence matters"
+    assert "between “duration” and “waiting” in the next row" in dependence.reasons[0]
+    assert "No queue was run" in dependence.reasons[1]
+    assert trust.grade == "poor"
+
+
+def test_a_handful_of_rows_settles_nothing():
+    dependence, trust = judged(gaps(0, n=12), "iid")
+    assert dependence.short.startswith("Too few rows")
+    assert trust.grade != "good"
+
+
+@pytest.mark.parametrize("names", [["interarrival"], ['-"a" $(touch x)\n\\', "b'} #\n1/0"]])
+def test_the_code_to_paste_runs_whatever_the_columns_are_called(names, tmp_path, monkeypatch):
+    pytest.importorskip("simpy")
+    pytest.importorskip("ciw")
+    monkeypatch.chdir(tmp_path)
+    trace = pd.DataFrame(np.random.default_rng(0).exponential(size=(5000, len(names))), None, names)
+    cl.fit(trace, "iid").save("m.json")
+    *programs, commands = snippets(as_table(trace), "m.json")
+    assert [program.title for program in programs] == ["Python", "SimPy", "Ciw"]
+    for program in programs:
+        scope = {}
+        exec(program.code, scope)
+        if "waits" in scope:  # Pollaczek and Khinchine at load 0.7, for M/D/1 and M/M/1
+            assert np.mean(scope["waits"]) == pytest.approx(0.817 * len(names), rel=0.35)
+
+    script = f"corrlib() {{ printf '%s\\0' \"$@\"; printf '\\1'; }}\n{commands.code}"
+    calls = subprocess.run(["sh", "-c", script], capture_output=True, text=True, check=True).stdout
+    for call in calls.split("\1")[:-1]:
+        assert main(call.split("\0")[:-1]) == 0
+    written = sorted(path.name for path in tmp_path.iterdir())
+    assert written == ["gaps.txt", "m.json", "omnet.csv", "rows.csv"]
