@@ -46,6 +46,7 @@ class Chain:
         self._slots[:, 2] = firsts[self._target]
         self._slots[:, 3] = np.diff(firsts)[self._target]
         self._slots[:, 5:] = self._slots[other, 1:4]
+        self._hub = int(self.visits[self._target].argmax())
 
         boxes, sides = zip(*map(copula._sides, range(older, copula.dimension)), strict=True)
         self._offsets = np.cumsum([0, *map(len, sides)])
@@ -56,12 +57,12 @@ class Chain:
         """Blocks of one stationary path in the unit cube, of shape ``(columns, size)``."""
         last = int(self._below.searchsorted(rng.integers(self._total), side="right"))
         for size in sizes:
-            u = rng.random((1 + self._boxes.shape[1], size))
+            u = rng.random((2 + self._boxes.shape[1], size))
             cells = np.empty(size, dtype=np.uint32)
-            _kernels.walk(self._slots, last, u[0], cells)
-            _kernels.place_in_boxes(cells, self._boxes, self._sides, u[1:])
+            _kernels.walk(self._slots, last, self._hub, u[:2], cells)
+            _kernels.place_in_boxes(cells, self._boxes, self._sides, u[2:])
             last = int(cells[-1])
-            yield u[1:]
+            yield u[2:]
 
     def correlations(self, marginals: Sequence[Marginal], lags: int) -> Floats:
         """R[h, i, j] = corr(X_i[t], X_j[t + h]), from each column's mean in each cell."""

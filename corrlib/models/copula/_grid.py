@@ -85,7 +85,7 @@ def default_slices(table: Table, rings: Rings) -> Slices:
 
     def numbers(taken: int) -> Ints:
         cuts = np.bincount(owners[:taken])
-        used = np.flatnonzero(cuts)
+        used = np.flatnonzero(cuts).tolist()
         return row_numbers((merged(a, cuts[a], places[axes[a][0]]) for a in used), len(rows))
 
     cuts = np.bincount(owners[: _largest(numbers, 0, len(owners))], minlength=len(axes))
@@ -155,7 +155,8 @@ def _ranked_cuts(values: Floats, resolution: int) -> tuple[Floats, Floats]:
             gains = ((step**2).sum(axis=0) * left * right / (left + right)).astype(np.float32)
             heapq.heappush(waiting, (-float(gains.max()), a, a + 1 + int(gains.argmax()), b))
 
-    cuts, gains = [], []
+    cuts: list[float] = []
+    gains = []
     consider(0, len(places) - 1)
     while waiting and len(cuts) < resolution - 1:
         loss, a, cut, b = heapq.heappop(waiting)

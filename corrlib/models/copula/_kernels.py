@@ -7,6 +7,7 @@ from corrlib._types import Floats, Ints
 
 BELOW_ONE = 1.0 - 2.0**-53
 ABOVE_ZERO = 2.0**-100
+_LANES = 12
 
 
 @jit
@@ -44,21 +45,46 @@ def alias_tables(counts: Ints, firsts: Ints) -> tuple[Floats, Ints]:
     return keep, other
 
 
-@jit
-def walk(slots: np.ndarray, start: int, u: Floats, cells: np.ndarray) -> None:
-    """Fill ``cells`` with the steps that follow the cell ``start``.
+@jit(inline="always")
+def _step(slots: np.ndarray, first: int, size: int, u: float) -> tuple[int, int, int]:
+    """Draw a cell from a run of ``slots``, with the first slot and the size of the next run.
 
-    A row of ``slots`` holds the threshold for keeping the slot, then for the slot and for its alias
-    the cell and the first slot and the slot count of the next step: one memory access a step.
+    A slot holds its threshold, then those three for itself and for its alias: one memory access.
     """
+    place = u * size
+    offset = int(place)
+    slot = first + offset
+    side = 4 * ((place - offset) * 2.0**31 > slots[slot, 0])
+    return slots[slot, side + 1], slots[slot, side + 2], slots[slot, side + 3]
+
+
+@jit
+def walk(slots: np.ndarray, start: int, hub: int, u: Floats, cells: np.ndarray) -> None:
+    """Fill ``cells`` with the steps that follow the cell ``start``, from two rows of uniforms.
+
+    A single path waits for memory at every step. So independent stretches that follow the cell
+    ``hub`` are walked side by side, and whenever the path comes to the same past it takes the next
+    of them, which by the Markov property leaves its law unchanged.
+    """
+    length = cells.size // _LANES
+    stretches = np.empty((_LANES, length), dtype=np.uint32)
+    firsts, sizes = np.full(_LANES, slots[hub, 2]), np.full(_LANES, slots[hub, 3])
+    for t in range(length):
+        for k in range(_LANES):
+            drawn = _step(slots, firsts[k], sizes[k], u[0, t * _LANES + k])
+            stretches[k, t], firsts[k], sizes[k] = drawn
     first, size = slots[start, 2], slots[start, 3]
-    for t in range(u.size):
-        place = u[t] * size
-        offset = int(place)
-        slot = first + offset
-        side = 4 * ((place - offset) * 2.0**31 > slots[slot, 0])
-        cells[t] = slots[slot, side + 1]
-        first, size = slots[slot, side + 2], slots[slot, side + 3]
+    t = k = 0
+    while t < cells.size:
+        if first == slots[hub, 2] and k < _LANES:
+            for i in range(min(length, cells.size - t)):
+                cells[t + i] = stretches[k, i]
+            first, size = firsts[k], sizes[k]
+            t += length
+            k += 1
+        else:
+            cells[t], first, size = _step(slots, first, size, u[1, t])
+            t += 1
 
 
 @jit
