@@ -138,8 +138,8 @@ def likelihood(name: str, points: Points, pin: float | None, ends: tuple[float, 
     from scipy.optimize import minimize
 
     if name == "normal":
-        mean = points.shares @ points.x
-        return (), np.sqrt(points.shares @ (points.x - mean) ** 2), mean
+        mean = float(points.shares @ points.x)
+        return (), float(np.sqrt(points.shares @ (points.x - mean) ** 2)), mean
     family = _Coordinates(name, pin)
     first, last = family.form.support
     x = points.x if pin is None else np.maximum(points.x, ends[0])

@@ -87,7 +87,7 @@ def best_standard(values: Floats, *, nonnegative: bool = False) -> Marginal:
 
     def cost(candidate: tuple[Marginal, int]) -> float:
         error = points.shares @ (candidate[0].cdf(points.x) - points.levels) ** 2
-        return len(values) * error + _PARAMETER_COST * candidate[1]
+        return len(values) * float(error) + _PARAMETER_COST * candidate[1]
 
     return min([*usable, (by_moments, 2)], key=cost)[0]
 

@@ -114,7 +114,8 @@ class Mixture(Marginal, tag="mixture"):
         knots, levels = self._knots
         i = np.clip(np.searchsorted(levels, u), 1, len(knots) - 1)
         a, b, below, above = knots[i - 1], knots[i], levels[i - 1] - u, levels[i] - u
-        found, rows = b.copy(), np.arange(len(u))
+        found = b.copy()
+        rows: Any = np.arange(len(u))
         wide = (np.nextafter(a, np.inf) < b) & (below < 0) & (above > 0)
         for step in range(120):
             rows, u, a, b, below, above = (v[wide] for v in (rows, u, a, b, below, above))

@@ -105,7 +105,7 @@ class Standard(Marginal, tag="standard"):
             z = self._table(u)
         z *= self.scale
         z += self.shift
-        return z
+        return z[()]
 
     @np.errstate(all="ignore")
     def logpdf(self, x: ArrayLike) -> Floats:
