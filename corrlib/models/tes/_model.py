@@ -1,0 +1,204 @@
+"""TES+ and TES- (Jagerman and Melamed 1992, as Nassaj 2010, section 3.1, gives them)."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from corrlib._checks import whole_number
+from corrlib._column import Column
+from corrlib._table import as_table
+from corrlib._types import Floats, Seed, TraceLike
+from corrlib.diagnostics.correlation import autocorrelation
+from corrlib.errors import CorrlibError, RepairWarning
+from corrlib.marginals.base import Marginal
+from corrlib.marginals.columns import columns_for, fit_marginals
+from corrlib.marginals.standard import as_marginal
+from corrlib.models import _apart
+from corrlib.models.base import Block, Model
+from corrlib.models.tes import _fitting, _spectrum
+from corrlib.models.tes._kernels import walk
+
+_MOST_FITTED_LAGS = 200
+_HARMONICS = 8192
+
+
+class TES(Model, tag="tes"):
+    """X[t] = F⁻¹(S(U[t])), where U[t] = U[t-1] + V[t] mod 1 walks round the unit circle.
+
+    U is uniform whatever the ``innovation`` V, so X has exactly the marginal F. V is uniform on
+    ``(low, high)``, or a mixture of such intervals given as rows ``(low, high, weight)``.
+
+    The ``stitching`` ξ sets S(u) = u/ξ below ξ and (1 - u)/(1 - ξ) above it, which removes the jump
+    where the walk passes from 1 to 0; ξ = 1 is no stitching. ``sign=-1`` is TES-, which takes
+    1 - U[t] in every other row; at ξ = 1/2 that changes nothing.
+
+    With a list of marginals the columns are independent of each other, ``innovation`` is a list
+    too, and ``stitching`` and ``sign`` may be. Empirical marginals embed measured values.
+    """
+
+    def __init__(
+        self,
+        marginals: Any,
+        *,
+        innovation: Any,
+        stitching: float | Sequence[float] | Floats = 0.5,
+        sign: int | Sequence[int] = 1,
+        columns: Sequence[Column | str] | None = None,
+    ) -> None:
+        if not isinstance(marginals, list | tuple):
+            marginals, innovation = [marginals], [innovation]
+        self.marginals = tuple(map(as_marginal, marginals))
+        count = len(self.marginals)
+        if not count or not hasattr(innovation, "__len__") or len(innovation) != count:
+            raise CorrlibError(f"give a list with an innovation for each of {count} marginals")
+        self._given = [_intervals(one) for one in innovation]
+        self.innovation = [rows / [1, 1, rows[:, 2].sum()] for rows in self._given]
+        self.stitching = _stitchings(stitching, count)
+        self.sign = _signs(sign, count)
+        self._columns = columns_for(self.marginals, columns)
+
+    @classmethod
+    def fit(
+        cls,
+        trace: TraceLike,
+        *,
+        lags: int = 20,
+        marginals: Any = "auto",
+        stitching: float | None = None,
+        sign: int | None = None,
+        rng: Seed = None,
+    ) -> Self:
+        """Match each column's first ``lags`` autocorrelations, at most 200, by least squares.
+
+        The innovation gets up to three intervals. ``stitching`` and ``sign`` are searched unless
+        they are given. The search draws no random numbers.
+        """
+        lags = whole_number("lags", lags, 1, _MOST_FITTED_LAGS)
+        stitchings = _fitting.STITCHINGS if stitching is None else _stitchings(stitching, 1)
+        signs = (1, -1) if sign is None else _signs(sign, 1)
+        table = as_table(trace, min_rows=10)
+        lags = min(lags, int(np.diff(table.bounds).max()) - 1, len(table) // 4)
+        fitted, choices = fit_marginals(table, marginals), []
+        for i, marginal in enumerate(fitted):
+            target = autocorrelation(table.select([i]), lags)
+            distortion = _spectrum.Distortion(marginal)
+            choice = _fitting.search(distortion, target, len(table), stitchings, signs)
+            reached = _autocorrelation(distortion, *choice, lags)
+            lag = abs(reached - target).argmax()
+            if _apart.is_real(reached[lag] - target[lag], table):
+                warnings.warn(
+                    f"column {table.columns[i].name!r} has the autocorrelation {target[lag]:.2f} "
+                    f"at lag {lag}, where the closest TES process has {reached[lag]:.2f}; "
+                    "fit fewer lags, or try varta",
+                    RepairWarning,
+                    stacklevel=2,
+                )
+            choices.append(choice)
+        _apart.warn_of_cross_correlation(table, "TES")
+        found: Any = dict(zip(_fitting.Choice._fields, zip(*choices, strict=True), strict=True))
+        return cls(fitted, **found, columns=table.columns)
+
+    def correlations(self, lags: int = 20) -> Floats:
+        """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``, to about three places."""
+        lags = whole_number("lags", lags, 0, _apart.MOST_LAGS)
+        each = [
+            _autocorrelation(_spectrum.Distortion(p[0]), *p[1:], lags) for p in self._processes()
+        ]
+        return _apart.on_diagonal(np.transpose(each))
+
+    def autocorrelation(self, lags: int = 20) -> Floats:
+        """`correlations` of a model with one column, as a vector."""
+        return _apart.sole_autocorrelation(self.correlations(lags))
+
+    def _processes(self) -> Iterator[tuple[Marginal, Floats, float, int]]:
+        return zip(self.marginals, self.innovation, self.stitching, self.sign, strict=True)
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        paths = [_Path(*process, rng) for process in self._processes()]
+        for size in sizes:
+            yield [path.next(size) for path in paths]
+
+    def _facts(self) -> dict[str, Any]:
+        one = len(self.marginals) == 1
+        signs = ["TES+" if sign > 0 else "TES-" for sign in self.sign]
+        intervals = (
+            ", ".join(f"{p:.3g} on [{low:.3g}, {high:.3g}]" for low, high, p in rows)
+            for rows in self.innovation
+        )
+        return {
+            "process": signs[0] if one else signs,
+            "stitching": self.stitching[0] if one else self.stitching,
+            "innovation": "\n".join(intervals),
+            "marginals": "\n".join(map(repr, self.marginals)),
+        }
+
+    def _state(self) -> dict[str, Any]:
+        return {
+            "marginals": self.marginals,
+            "innovation": self._given,
+            "stitching": self.stitching,
+            "sign": self.sign,
+            "columns": self._columns,
+        }
+
+
+class _Path:
+    """One column's walk. A random parity makes TES- stationary too."""
+
+    def __init__(
+        self,
+        marginal: Marginal,
+        innovation: Floats,
+        stitching: float,
+        sign: int,
+        rng: np.random.Generator,
+    ) -> None:
+        low, high, share = innovation.T
+        self._steps = np.column_stack([np.cumsum(share) - share, low, (high - low) / share])
+        self._marginal, self._stitching, self._minus, self._rng = marginal, stitching, sign < 0, rng
+        self._place, self._odd = rng.random(), bool(rng.integers(2))
+
+    def next(self, size: int) -> Floats:
+        u = self._rng.random(size)
+        self._place = walk(u, self._place, self._steps, self._stitching, self._odd, self._minus)
+        self._odd ^= size % 2 == 1
+        return self._marginal.ppf(u)
+
+
+def _autocorrelation(
+    distortion: _spectrum.Distortion, innovation: Floats, stitching: float, sign: int, lags: int
+) -> Floats:
+    weights = distortion.weights(stitching, sign, _HARMONICS)
+    return _spectrum.autocorrelation(weights, innovation, lags)
+
+
+def _intervals(innovation: Any) -> Floats:
+    try:
+        rows = np.array(innovation, dtype=np.float64, ndmin=2)
+    except (TypeError, ValueError):
+        rows = np.empty((0, 0))
+    if rows.ndim == 2 and rows.shape[1] == 2:
+        rows = np.column_stack([rows, np.ones(len(rows))])
+    shaped = rows.ndim == 2 and rows.shape[1] == 3 and len(rows) and np.isfinite(rows).all()
+    if not shaped or (rows[:, 0] >= rows[:, 1]).any() or (rows[:, 2] <= 0).any():
+        raise CorrlibError(
+            "an innovation is (low, high) or rows of (low, high, weight), "
+            "with low below high and positive weights"
+        )
+    return rows
+
+
+def _stitchings(given: Any, count: int) -> tuple[float, ...]:
+    values = _apart.per_column("stitching", given, count)
+    if ((values < 0) | (values > 1)).any():
+        raise CorrlibError(f"stitching must lie in [0, 1], not {given}")
+    return tuple(values.tolist())
+
+
+def _signs(given: Any, count: int) -> tuple[int, ...]:
+    values = _apart.per_column("sign", given, count)
+    if (abs(values) != 1).any():
+        raise CorrlibError(f"sign must be 1 for TES+ or -1 for TES-, not {given}")
+    return tuple(map(int, values))

@@ -1,0 +1,55 @@
+"""The autocorrelation of a TES process, as a Fourier series round the circle.
+
+    ρ(h) = 2/σ² Σ_ν c_ν Re φ(ν)^h,   ν = 1, 2, ...
+
+φ(ν) = E exp(2πiνV) belongs to the innovation. With d_ν the Fourier coefficients of the distortion
+F⁻¹(S(u)), c_ν is |d_ν|², except that TES- has Re d_ν² at odd lags.
+"""
+
+import numpy as np
+
+from corrlib._types import Floats
+from corrlib.errors import CorrlibError
+from corrlib.marginals.base import Marginal
+
+_CELLS = 1 << 16
+
+
+class Distortion:
+    """A marginal's standardised quantile function, kept as its integral."""
+
+    def __init__(self, marginal: Marginal) -> None:
+        variance = marginal.var()
+        if not np.isfinite(variance):
+            raise CorrlibError(
+                f"{marginal!r} has no variance, so no autocorrelation; use an empirical marginal"
+            )
+        self._edges = np.linspace(0, 1, _CELLS + 1)
+        scores = marginal.ppf(self._edges[1:] - 0.5 / _CELLS) - marginal.mean()
+        scores /= np.sqrt(variance) or np.inf
+        scores[-1 if scores.sum() < 0 else 0] -= scores.sum()  # the far tail, which midpoints miss
+        self._integral = np.append(0.0, np.cumsum(scores) / _CELLS)
+
+    def weights(self, stitching: float, sign: int, harmonics: int) -> Floats:
+        """2 c_ν / σ², in a row for even lags and a row for odd ones."""
+        u, integral = self._edges, np.zeros(_CELLS + 1)
+        if stitching > 0:
+            integral += stitching * np.interp(u / stitching, u, self._integral)
+        if stitching < 1:
+            integral -= (1 - stitching) * np.interp((1 - u) / (1 - stitching), u, self._integral)
+        nu = np.arange(1, harmonics + 1)
+        d = np.fft.rfft(np.diff(integral))[nu] * np.exp(-1j * np.pi * nu / _CELLS)
+        return 2 * np.array([abs(d) ** 2, abs(d) ** 2 if sign > 0 else (d * d).real])
+
+
+def autocorrelation(weights: Floats, innovation: Floats, lags: int) -> Floats:
+    """ρ(0), ..., ρ(lags) for an innovation of rows (low, high, probability)."""
+    low, high, probability = innovation.T
+    nu = np.arange(1, weights.shape[1] + 1)[:, None]
+    phi = np.exp(1j * np.pi * nu * (low + high)) * np.sinc(nu * (high - low)) @ probability
+    rho, power = np.ones(lags + 1), np.ones_like(phi)
+    for h in range(1, lags + 1):
+        power *= phi
+        power[abs(power) < 1e-100] = 0  # subnormal numbers are slow
+        rho[h] = weights[h % 2] @ power.real
+    return rho
