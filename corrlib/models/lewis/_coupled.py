@@ -1,0 +1,87 @@
+"""Two gamma series that take turns, such as the response and think times at a terminal."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._column import Column
+from corrlib._types import Floats
+from corrlib.errors import CorrlibError
+from corrlib.marginals.standard import Standard
+from corrlib.models.base import Block
+from corrlib.models.lewis._kernels import recur_in_turn
+from corrlib.models.lewis._process import POSITIVE, SHARE, Draws, Process, numbers
+
+_MOST_MEMORY = 0.9999
+
+
+class CoupledGamma(Process, tag="coupled-gamma"):
+    """R[t] = B[t] (R[t-1] or T[t-1]) + G[t], and then T[t] = B'[t] (T[t-1] or R[t]) + G'[t].
+
+    With probability ``coupling`` a series builds on the other's latest value instead of its own.
+    In units of the scales, a beta variate thins that value to a Gamma(q), and a fresh Gamma(k - q)
+    restores the series' ``shape`` k, so both marginals are exactly gamma. q is the ``memory``
+    times k, or times the smaller shape when the value is the other's.
+
+    Each parameter is one number or a pair. Lewis (1981) announces such a scheme without giving
+    it; this one is corrlib's.
+    """
+
+    _parameters = ("memory", "coupling", "shape", "scale")
+
+    def __init__(
+        self,
+        *,
+        shape: ArrayLike,
+        scale: ArrayLike = 1.0,
+        memory: ArrayLike,
+        coupling: ArrayLike,
+        columns: Sequence[Column | str] = ("response", "think"),
+    ) -> None:
+        self.shape = numbers("shape", shape, POSITIVE, 2)
+        self.scale = numbers("scale", scale, POSITIVE, 2)
+        self.memory = numbers("memory", memory, SHARE, 2)
+        self.coupling = numbers("coupling", coupling, SHARE, 2)
+        if max(self.memory) > _MOST_MEMORY:
+            raise CorrlibError(f"memory must be at most {_MOST_MEMORY}, not {max(self.memory)}")
+        pairs = zip(self.shape, self.scale, strict=True)
+        self._follow(*(Standard("gamma", shape=k, scale=s) for k, s in pairs), columns=columns)
+
+    def _correlations(self, lags: np.ndarray) -> Floats:
+        """Conditional means are linear, so the correlations are those of a VAR(1)."""
+        memory, coupling = np.array(self.memory), np.array(self.coupling)
+        own = memory * (1 - coupling)
+        other = memory * coupling * math.sqrt(min(self.shape) / max(self.shape))
+        within_row = (other[1] + own[1] * other[0]) / (1 - own[0] * own[1])
+        first = np.array([own[0], other[0]])
+        step = np.column_stack([first, other[1] * first + [0, own[1]]])
+        matrices = [np.array([[1, within_row], [within_row, 1]])]
+        for _ in lags[1:]:
+            matrices.append(matrices[-1] @ step)
+        return np.array(matrices)
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        draws, pair = Draws(rng), rng.standard_gamma(self.shape)
+        # The marginals hold from the start. The joint law has no closed form, so run until the
+        # start's share in the pair is below 1e-12.
+        self._next(pair, draws, math.ceil(math.log(1e-12) / math.log(max(*self.memory, 0.1))))
+        for size in sizes:
+            values = self._next(pair, draws, size)
+            values *= np.array(self.scale)[:, None]
+            yield values
+
+    def _next(self, pair: Floats, draws: Draws, size: int) -> Floats:
+        own, other, values = np.zeros((3, 2, size))
+        for i, (k, memory) in enumerate(zip(self.shape, self.memory, strict=True)):
+            crosses = draws.rng.random(size) < self.coupling[i]
+            for factors, rows, whole in (
+                (own[i], np.flatnonzero(~crosses), k),
+                (other[i], np.flatnonzero(crosses), self.shape[1 - i]),
+            ):
+                part = memory * min(k, whole)
+                factors[rows] = draws.share(part, whole, len(rows))
+                values[i][rows] = draws.gamma(k - part, len(rows))
+        recur_in_turn(pair, own, other, values)
+        return values

@@ -1,0 +1,176 @@
+"""Processes with exponential and hyperexponential marginals.
+
+E[t] are independent exponentials of mean ``scale``; I[t] and J[t] are independent coins, 0 or 1.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._column import Column
+from corrlib._types import Floats
+from corrlib.marginals.mixture import Mixture
+from corrlib.marginals.standard import Standard
+from corrlib.models.base import Block
+from corrlib.models.lewis._kernels import recur
+from corrlib.models.lewis._process import (
+    BELOW_ONE,
+    POSITIVE,
+    SHARE,
+    Process,
+    decaying,
+    mixed_first_lag,
+    number,
+    numbers,
+)
+
+Columns = Sequence[Column | str] | None
+
+
+class NEAR(Process, tag="near"):
+    """X[t] = β I[t] X[t-1] + ε[t], with P(I = 1) = α: NEAR(1) of Lawrance and Lewis.
+
+    ε is E with probability (1-β)/(1-(1-α)β), else (1-α)βE, which keeps X exponential. α is the
+    ``probability`` and β the ``factor``. The autocorrelation is (αβ)^h; at a given one, α near 1
+    makes runs down and β near 1 makes runs up.
+    """
+
+    _parameters: tuple[str, ...] = ("probability", "factor", "scale")
+
+    def __init__(
+        self, *, scale: float = 1.0, probability: float, factor: float, columns: Columns = None
+    ) -> None:
+        self.scale = number("scale", scale, POSITIVE)
+        self.probability = number("probability", probability, SHARE)
+        self.factor = number("factor", factor, SHARE)
+        self.correlation = number("probability × factor", probability * factor, BELOW_ONE)
+        self._follow(Standard("exponential", scale=self.scale), columns=columns)
+
+    def _correlations(self, lags: np.ndarray) -> Floats:
+        return decaying(self.correlation, self.correlation, lags)
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        small = (1 - self.probability) * self.factor
+        whole = (1 - self.factor) / (1 - small) if small < 1 else 1.0
+        last = rng.exponential(self.scale)
+        for size in sizes:
+            x = rng.standard_exponential(size)
+            x *= _either(rng, size, whole, self.scale, small * self.scale)
+            last = recur(last, _either(rng, size, self.probability, self.factor, 0.0), x)
+            yield [x]
+
+
+class EAR(NEAR, tag="ear"):
+    """X[t] = ρ X[t-1] + I[t] E[t], with P(I = 0) = ρ: EAR(1) of Gaver and Lewis.
+
+    ρ is the ``correlation``, and the autocorrelation is ρ^h. Paths jump up and decay geometrically.
+    """
+
+    _parameters = ("correlation", "scale")
+
+    def __init__(self, *, scale: float = 1.0, correlation: float, columns: Columns = None) -> None:
+        factor = number("correlation", correlation, BELOW_ONE)
+        super().__init__(scale=scale, probability=1.0, factor=factor, columns=columns)
+
+
+class EARMA(Process, tag="earma"):
+    """X[t] = (1-w) E[t] + I[t] A[t-1], A[t] = m A[t-1] + J[t] E[t]: EARMA(1,1) of Jacobs and Lewis.
+
+    P(I = 1) is the ``weight`` w, and P(J = 0) the ``memory`` m. X and A are exponential, and the
+    autocorrelation is w (wm + (1-w)(1-m)) m^(h-1).
+    """
+
+    _parameters: tuple[str, ...] = ("weight", "memory", "scale")
+
+    def __init__(
+        self, *, scale: float = 1.0, weight: float, memory: float, columns: Columns = None
+    ) -> None:
+        self.scale = number("scale", scale, POSITIVE)
+        self.weight = number("weight", weight, SHARE)
+        self.memory = number("memory", memory, BELOW_ONE)
+        self._follow(Standard("exponential", scale=self.scale), columns=columns)
+
+    def _correlations(self, lags: np.ndarray) -> Floats:
+        return decaying(mixed_first_lag(self.weight, self.memory), self.memory, lags)
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        last = rng.exponential(self.scale)
+        for size in sizes:
+            fresh = rng.standard_exponential(size)
+            fresh *= self.scale
+            x, taken = (1 - self.weight) * fresh, rng.random(size) < self.weight
+            x[0] += taken[0] * last
+            if self.memory:
+                fresh *= rng.random(size) >= self.memory
+                recur(last, np.full(size, self.memory), fresh)
+            x[1:] += taken[1:] * fresh[:-1]
+            last = fresh[-1]
+            yield [x]
+
+
+class EMA(EARMA, tag="ema"):
+    """X[t] = (1-w) E[t] + I[t] E[t-1], with P(I = 1) = w: EMA(1) of Lawrance and Lewis.
+
+    w is the ``weight``. The autocorrelation is w(1-w), at most 1/4, at lag 1, and zero beyond.
+    """
+
+    _parameters = ("weight", "scale")
+
+    def __init__(self, *, scale: float = 1.0, weight: float, columns: Columns = None) -> None:
+        super().__init__(scale=scale, weight=weight, memory=0.0, columns=columns)
+
+
+class HyperexponentialAR(Process, tag="hyperexponential-ar"):
+    """X[t] = I[t] X[t-1] + ε[t], where P(I = 1) is the ``correlation`` ρ.
+
+    X is exponential of mean ``scales[i]`` with probability ``weights[i]``, and its autocorrelation
+    is ρ^h. The ε that keeps this marginal is again hyperexponential, for every ρ and any number of
+    phases. Lewis (1981) names such a process without giving it; this construction is corrlib's.
+    """
+
+    _parameters = ("correlation", "weights", "scales")
+
+    def __init__(
+        self, *, weights: ArrayLike, scales: ArrayLike, correlation: float, columns: Columns = None
+    ) -> None:
+        self.scales = numbers("scales", scales, POSITIVE, np.size(scales))
+        self.weights = numbers("weights", weights, POSITIVE, len(self.scales))
+        self.correlation = number("correlation", correlation, BELOW_ONE)
+        phases = [Standard("exponential", scale=scale) for scale in self.scales]
+        self._follow(Mixture(phases, self.weights), columns=columns)
+
+    def _correlations(self, lags: np.ndarray) -> Floats:
+        return decaying(self.correlation, self.correlation, lags)
+
+    def _innovation(self) -> tuple[Floats, Floats]:
+        """The weights and scales of ε, whose Laplace transform is φ/(1 - ρ + ρφ) if X has φ.
+
+        φ(s) = vᵀ(s + Λ)⁻¹v for the rates Λ and v² = weights · rates. By Sherman and Morrison, ε
+        has the same form with Λ + ρ/(1-ρ) vvᵀ, whose eigenvalues are therefore its rates.
+        """
+        rho, rates = self.correlation, 1 / np.array(self.scales)
+        v = np.sqrt(rates * self.weights / sum(self.weights))
+        new_rates, vectors = np.linalg.eigh(np.diag(rates) + rho / (1 - rho) * np.outer(v, v))
+        return (v @ vectors) ** 2 / new_rates / (1 - rho), 1 / new_rates
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        weights, scales = self._innovation()
+        last = self.marginals[0].sample(1, rng)[0]
+        for size in sizes:
+            u, phase = rng.random(size), np.zeros(size, dtype=np.intp)
+            for level in np.cumsum(weights[:-1]):
+                phase += u >= level
+            x = rng.standard_exponential(size)
+            x *= scales.take(phase)
+            last = recur(last, _either(rng, size, self.correlation, 1.0, 0.0), x)
+            yield [x]
+
+
+def _either(rng: np.random.Generator, size: int, chance: float, this: float, that: float) -> Floats:
+    """``this`` with probability ``chance``, else ``that``."""
+    if chance == 1:
+        return np.full(size, this)
+    values: Floats = np.multiply(rng.random(size) < chance, this - that)
+    values += that
+    return values

@@ -1,0 +1,87 @@
+"""The beta-gamma moving average, and its mixture with the autoregression (Lewis 1981)."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from corrlib._column import Column
+from corrlib._types import Floats
+from corrlib.marginals.standard import Standard
+from corrlib.models.base import Block
+from corrlib.models.lewis._kernels import recur
+from corrlib.models.lewis._process import (
+    BELOW_ONE,
+    POSITIVE,
+    SHARE,
+    Draws,
+    Process,
+    decaying,
+    mixed_first_lag,
+    number,
+)
+
+
+class GammaARMA(Process, tag="gamma-arma"):
+    """X[t] = B[t] A[t-1] + C[t] G[t], where A[t] = B'[t] A[t-1] + C'[t] G[t] is a `GammaAR`.
+
+    G, A and X are all gamma with ``shape`` k and ``scale``. B ~ Beta(wk, (1-w)k) and
+    C ~ Beta((1-w)k, wk) for the ``weight`` w; B' and C' likewise for the ``memory`` m.
+    The autocorrelation is w (wm + (1-w)(1-m)) m^(h-1).
+    """
+
+    _parameters: tuple[str, ...] = ("weight", "memory", "shape", "scale")
+
+    def __init__(
+        self,
+        *,
+        shape: float,
+        scale: float = 1.0,
+        weight: float,
+        memory: float,
+        columns: Sequence[Column | str] | None = None,
+    ) -> None:
+        self.shape = number("shape", shape, POSITIVE)
+        self.scale = number("scale", scale, POSITIVE)
+        self.weight = number("weight", weight, SHARE)
+        self.memory = number("memory", memory, BELOW_ONE)
+        self._follow(Standard("gamma", shape=self.shape, scale=self.scale), columns=columns)
+
+    def _correlations(self, lags: np.ndarray) -> Floats:
+        return decaying(mixed_first_lag(self.weight, self.memory), self.memory, lags)
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        k, w, m, draws = self.shape, self.weight, self.memory, Draws(rng)
+        last = rng.standard_gamma(k)
+        for size in sizes:
+            fresh = draws.gamma(k, size)
+            x, thinning = draws.share((1 - w) * k, k, size), draws.share(w * k, k, size)
+            x *= fresh
+            x[0] += thinning[0] * last
+            if m:
+                fresh *= draws.share((1 - m) * k, k, size)
+                recur(last, draws.share(m * k, k, size), fresh)
+            thinning[1:] *= fresh[:-1]
+            x[1:] += thinning[1:]
+            x *= self.scale
+            last = fresh[-1]
+            yield [x]
+
+
+class GammaMA(GammaARMA, tag="gamma-ma"):
+    """X[t] = B[t] G[t-1] + C[t] G[t], with B ~ Beta(q, k-q) and C ~ Beta(k-q, q).
+
+    G and X are gamma with ``shape`` k and ``scale``, and the ``weight`` is q/k. The
+    autocorrelation is q(k-q)/k², at most 1/4, at lag 1, and zero beyond.
+    """
+
+    _parameters = ("weight", "shape", "scale")
+
+    def __init__(
+        self,
+        *,
+        shape: float,
+        scale: float = 1.0,
+        weight: float,
+        columns: Sequence[Column | str] | None = None,
+    ) -> None:
+        super().__init__(shape=shape, scale=scale, weight=weight, memory=0.0, columns=columns)

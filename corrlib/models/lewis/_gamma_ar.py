@@ -1,0 +1,138 @@
+"""The beta-gamma autoregression (Lewis 1981), and its fit by moments."""
+
+import warnings
+from collections.abc import Iterator, Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from corrlib._column import Column
+from corrlib._table import Table, as_table
+from corrlib._types import Floats, Seed, TraceLike
+from corrlib.diagnostics.correlation import autocorrelation
+from corrlib.errors import CorrlibError, FidelityWarning, RepairWarning
+from corrlib.marginals.empirical import StepEmpirical
+from corrlib.marginals.standard import Standard, as_marginal
+from corrlib.models import _apart
+from corrlib.models.base import Block
+from corrlib.models.lewis._kernels import recur
+from corrlib.models.lewis._process import ANY, BELOW_ONE, POSITIVE, Draws, Process, numbers
+
+Numbers = float | Sequence[float] | Floats
+
+
+class GammaAR(Process, tag="gamma-ar"):
+    """X[t] = B[t] X[t-1] + C[t] G[t], with B ~ Beta(q, k-q) and C ~ Beta(k-q, q).
+
+    G and X are gamma with ``shape`` k and ``scale``; ``shift`` is then added. The ``correlation``
+    at lag 1 is q/k, and at lag h its h-th power.
+
+    Lists of parameters give several columns, independent of each other. ``independent`` then has
+    an entry per column: None for the next gamma process, or a marginal to draw from instead.
+    """
+
+    _parameters = ("correlation", "shape", "scale", "shift")
+
+    def __init__(
+        self,
+        *,
+        shape: Numbers,
+        scale: Numbers = 1.0,
+        correlation: Numbers,
+        shift: Numbers = 0.0,
+        independent: Sequence[Any] | None = None,
+        columns: Sequence[Column | str] | None = None,
+    ) -> None:
+        count = max(np.size(given) for given in (shape, scale, correlation)) * (np.size(shape) > 0)
+        self._processes = list(
+            zip(
+                numbers("correlation", correlation, BELOW_ONE, count),
+                numbers("shape", shape, POSITIVE, count),
+                numbers("scale", scale, POSITIVE, count),
+                numbers("shift", shift, ANY, count),
+                strict=True,
+            )
+        )
+        each: list[Any] = [tuple(process[i] for process in self._processes) for i in range(4)]
+        self.correlation, self.shape, self.scale, self.shift = (
+            values[0] if count == 1 else values for values in each
+        )
+        given = [None] * count if independent is None else independent
+        self._independent = [None if one is None else as_marginal(one) for one in given]
+        if not given or self._independent.count(None) != count:
+            raise CorrlibError(f"independent needs a None for each of the {count} gamma columns")
+        gammas = (Standard("gamma", shape=k, scale=s, shift=c) for _, k, s, c in self._processes)
+        self._follow(*(one or next(gammas) for one in self._independent), columns=columns)
+
+    @classmethod
+    def fit(cls, trace: TraceLike, *, rng: Seed = None) -> Self:
+        """Match each column's mean, variance and lag-1 correlation.
+
+        A column with negative values is shifted to start at its least. One of labels, or with at
+        most two values, is drawn independently from its own frequencies.
+        """
+        table = as_table(trace, min_rows=5)
+        found: dict[str, Any] = {name: [] for name in cls._parameters}
+        independent: list[Any] = []
+        for i, (column, x) in enumerate(zip(table.columns, table.values, strict=True)):
+            low, high = x.min(), x.max()
+            is_gamma = not column.is_categorical and ((x > low) & (x < high)).any()
+            independent.append(None if is_gamma else StepEmpirical(x))
+            correlation = _usable_correlation(table.select([i]), is_gamma)
+            if is_gamma:
+                shift = min(low, 0.0)
+                mean = x.mean() - shift
+                shape = 1 / ((x - shift) / mean).var()
+                for name, value in zip(
+                    found, (correlation, shape, mean / shape, shift), strict=True
+                ):
+                    found[name].append(value)
+        _apart.warn_of_cross_correlation(table, "GammaAR")
+        return cls(**found, independent=independent, columns=table.columns)
+
+    def _correlations(self, lags: np.ndarray) -> Floats:
+        processes = iter(self._processes)
+        first = np.array([0.0 if one else next(processes)[0] for one in self._independent])
+        return _apart.on_diagonal(first ** lags[:, None])
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        draws = Draws(rng)
+        last = [rng.standard_gamma(shape) for _, shape, _, _ in self._processes]
+        for size in sizes:
+            paths = []
+            for i, (correlation, k, scale, shift) in enumerate(self._processes):
+                x = draws.gamma((1 - correlation) * k, size)  # which is what C G amounts to
+                last[i] = recur(last[i], draws.share(correlation * k, k, size), x)
+                x *= scale
+                x += shift
+                paths.append(x)
+            yield [one.sample(size, rng) if one else paths.pop(0) for one in self._independent]
+
+    def _facts(self) -> dict[str, Any]:
+        pairs = zip(self.columns, self._independent, strict=True)
+        drawn = [name for name, one in pairs if one]
+        return super()._facts() | ({"independent": drawn} if drawn else {})
+
+    def _state(self) -> dict[str, Any]:
+        return super()._state() | {"independent": self._independent}
+
+
+def _usable_correlation(table: Table, is_gamma: bool) -> float:
+    """One column's lag-1 correlation, as far as the model can have it."""
+    measured = autocorrelation(table, 1)[1] if table.positions.any() else 0.0
+    name = table.columns[0].name
+    if not is_gamma and _apart.is_real(measured, table):
+        warnings.warn(
+            f"column {name!r} cannot be gamma and is drawn independently, which drops its lag-1 "
+            f"correlation of {measured:.2f}; markov and copula keep it",
+            FidelityWarning,
+            stacklevel=3,
+        )
+    if is_gamma and measured < -2 / np.sqrt(len(table)):
+        warnings.warn(
+            f"column {name!r} has the lag-1 correlation {measured:.3f}, which was clipped to 0, "
+            "the least of a gamma autoregression; tes and varta can go below it",
+            RepairWarning,
+            stacklevel=3,
+        )
+    return max(measured, 0.0)

@@ -1,0 +1,114 @@
+"""What Lewis' processes share: checked parameters, and gamma and beta draws."""
+
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from corrlib._checks import whole_number
+from corrlib._column import Column
+from corrlib._types import Floats
+from corrlib.errors import CorrlibError
+from corrlib.marginals.base import Marginal
+from corrlib.marginals.columns import columns_for
+from corrlib.marginals.standard import Standard
+from corrlib.models import _apart
+from corrlib.models.base import Model
+
+_RANGES: dict[str, Callable[[Floats], Any]] = {
+    "be positive": lambda x: x > 0,
+    "lie in [0, 1]": lambda x: (x >= 0) & (x <= 1),
+    "lie in [0, 1)": lambda x: (x >= 0) & (x < 1),
+    "be finite": np.isfinite,
+}
+POSITIVE, SHARE, BELOW_ONE, ANY = _RANGES
+_DRAWS_BEFORE_TABLE = 40_000
+
+
+class Process(Model):
+    """A model whose marginals and correlations are known in closed form."""
+
+    marginals: tuple[Marginal, ...]
+    _parameters: tuple[str, ...]
+    """The attributes that are the constructor's arguments."""
+
+    def correlations(self, lags: int = 20) -> Floats:
+        """The exact R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``."""
+        return self._correlations(np.arange(whole_number("lags", lags, 0, _apart.MOST_LAGS) + 1))
+
+    def autocorrelation(self, lags: int = 20) -> Floats:
+        """`correlations` of a model with one column, as a vector."""
+        return _apart.sole_autocorrelation(self.correlations(lags))
+
+    @abstractmethod
+    def _correlations(self, lags: np.ndarray) -> Floats:
+        """R[h] at each of ``lags``, which count up from 0."""
+
+    def _follow(self, *marginals: Marginal, columns: Sequence[Column | str] | None) -> None:
+        self.marginals = marginals
+        self._columns = columns_for(marginals, columns)
+
+    def _facts(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._parameters}
+
+    def _state(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._parameters} | {"columns": self._columns}
+
+
+def numbers(name: str, value: Any, must: str, count: int) -> tuple[float, ...]:
+    """``count`` checked floats, from as many or from one."""
+    values = _apart.per_column(name, value, count)
+    if not _RANGES[must](values).all():
+        raise CorrlibError(f"{name} must {must}, not {value}")
+    return tuple(values.tolist())
+
+
+def number(name: str, value: Any, must: str) -> float:
+    """One checked float."""
+    return numbers(name, value, must, 1)[0]
+
+
+def decaying(first: float, ratio: float, lags: np.ndarray) -> Floats:
+    """ρ(h) = first · ratio^(h-1), the form that every process of one column has."""
+    return np.append(1.0, first * ratio ** lags[:-1]).reshape(-1, 1, 1)
+
+
+def mixed_first_lag(weight: float, memory: float) -> float:
+    """ρ(1) where X[t] takes ``weight`` of an AR(1) A[t-1], and shares its innovation with A[t]."""
+    return weight * (weight * memory + (1 - weight) * (1 - memory))
+
+
+class Draws:
+    """A path's gamma and beta variates.
+
+    NumPy's rejection samplers start it. A long path goes on by inversion from a table, which
+    takes some hundredths of a second to build and is then several times quicker.
+    """
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self.rng = rng
+        self._counts: Counter[tuple[str | float, ...]] = Counter()
+
+    def gamma(self, shape: float, size: int) -> Floats:
+        return self._drawn(("gamma", shape), size) if shape > 0 else np.zeros(size)
+
+    def share(self, part: float, whole: float, size: int) -> Floats:
+        """Beta(part, whole - part), which thins a Gamma(whole) to a Gamma(part)."""
+        if not 0 < part < whole:
+            return np.full(size, float(part > 0))
+        return self._drawn(("beta", part, whole - part), size)
+
+    def _drawn(self, key: tuple[Any, ...], size: int) -> Floats:
+        self._counts[key] += size
+        if self._counts[key] < _DRAWS_BEFORE_TABLE:
+            return _law(*key).sample(size, self.rng)
+        return _law(*key)._table(self.rng.random(size))
+
+
+@lru_cache(maxsize=256)
+def _law(family: str, *shapes: float) -> Standard:
+    """Shared, so that replications build a table once."""
+    return Standard(family, **dict(zip(("shape", "shape2"), shapes, strict=False)))
