@@ -1,4 +1,4 @@
-"""The nGAR recursion, and the look-up of a value's level in its stationary distribution."""
+"""The nGAR recursion, and the look-ups before and after it."""
 
 import numpy as np
 
@@ -53,26 +53,35 @@ def advance(
 
 
 @jit
-def interpolate(
-    x: Floats, knots: Floats, levels: Floats, guide: np.ndarray, low: float, density: float
-) -> Floats:
-    """`numpy.interp`, but with ``guide`` narrowing the search among the rising ``knots``.
-
-    For x in cell ``c = (x - low) * density``, the knot below is ``guide[c]`` to ``guide[c + 1]``.
-    """
-    out = np.empty(x.size)
-    for t in range(x.size):
-        value = min(max(x[t], knots[0]), knots[-1])
-        cell = np.uint64(min(max((value - low) * density, 0.0), guide.size - 2.0))
-        i, last = np.uint64(guide[cell]), np.uint64(guide[cell + np.uint64(1)])
-        while last - i > np.uint64(1):
-            middle = (i + last) >> np.uint64(1)
-            if knots[middle] <= value:
-                i = middle
-            else:
-                last = middle
-        i += np.uint64(last > i) & np.uint64(knots[last] <= value)
-        j = i + np.uint64(1)
-        level = levels[i] + (value - knots[i]) / (knots[j] - knots[i]) * (levels[j] - levels[i])
-        out[t] = min(max(level, 0.0), 1.0)
+def coupled_levels(u: Floats, ranks: Ints) -> Floats:
+    """Spread each uniform ``u[t]`` into the M-ths of [0, 1] that one column of ``ranks`` names."""
+    count, cells = ranks.shape
+    out = np.empty((count, u.size))
+    width = 1.0 / cells
+    for d in range(count):
+        for t in range(u.size):
+            place = u[t] * cells
+            cell = np.uint32(place)
+            out[d, t] = min((ranks[d, cell] + (place - cell)) * width, 1.0)
     return out
+
+
+@jit
+def grid_places(z: Floats, centre: float, width: float, cells: int) -> Floats:
+    """Squeeze the real line into [0, ``cells``) by s / (1 + |s|), for s = (z - centre) / width."""
+    out = np.empty(z.size)
+    for t in range(z.size):
+        s = z[t] - centre
+        out[t] = (s / (width + abs(s)) + 1.0) * (0.5 * cells - 1e-9)
+    return out
+
+
+@jit
+def interpolate(places: Floats, levels: Floats) -> Floats:
+    """Overwrite each of ``places`` with ``levels`` at that fractional index."""
+    last = np.uint32(levels.size - 2)
+    for t in range(places.size):
+        cell = min(np.uint32(places[t]), last)
+        low = levels[cell]
+        places[t] = min(low + (places[t] - cell) * (levels[cell + np.uint32(1)] - low), 1.0)
+    return places

@@ -1,6 +1,6 @@
 """The function ψ of an nGAR model: for each column, a sum of coefficients times terms."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -58,6 +58,11 @@ class Equations(Part, tag="ngar-equations"):
             for term, value in zip(terms, values, strict=True)
         ]
 
+    def readers(self, columns: Collection[int]) -> set[int]:
+        """The other columns whose equations mention one of ``columns``."""
+        read = set(columns)
+        return {d for d, term, _ in self.items() if any(f.column in read for f in term)} - read
+
     @cached_property
     def radius(self) -> float:
         """The spectral radius of the columns that no term of degree 1 or more drives non-linearly.
@@ -65,13 +70,12 @@ class Equations(Part, tag="ngar-equations"):
         Far from the origin these move as a linear model does, so they are stationary only if it
         is below 1. Of the other columns no such thing can be said.
         """
-        items = self.items()
         free = {
             d
-            for d, term, _ in items
+            for d, term, _ in self.items()
             if not language.is_linear(term) and sum(max(f.power, 0) for f in term) >= 1
         }
-        while more := {d for d, term, _ in items if {f.column for f in term} & free} - free:
+        while more := self.readers(free):
             free |= more
         rest = [d for d in range(self.count) if d not in free]
         ar = self.ar[:, rest][:, :, rest]

@@ -10,7 +10,7 @@ from corrlib._checks import one_of, whole_number
 from corrlib._part import Part
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
-from corrlib.errors import CorrlibError
+from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.models.ngar import moments
 from corrlib.models.ngar.equations import Equations
 from corrlib.models.ngar.independence import most_independent
@@ -57,6 +57,7 @@ def estimate(
     lags: int | None,
     cells: int | None,
     rng: np.random.Generator,
+    notes: list[CorrlibWarning],
 ) -> tuple[Equations, Floats | None]:
     """The fitted equations, and the standard errors of their coefficients if a formula has them.
 
@@ -78,7 +79,9 @@ def estimate(
             values[d] = ar[: orders[place], place].ravel()
     elif method == "independence":
         lags = order + 1 if lags is None else whole_number("lags", lags, 1, 1000)
-        values = most_independent(table, lagged, rows, values, lags=lags, cells=cells, rng=rng)
+        values = most_independent(
+            table, lagged, rows, values, lags=lags, cells=cells, rng=rng, notes=notes
+        )
     errors = []
     for d, (equation, (_, covariance)) in enumerate(zip(terms, solutions, strict=True)):
         errors.append(np.sqrt(np.diag(covariance)))

@@ -1,7 +1,8 @@
 """Steps 2 to 4 of the fitting procedure: coefficients, residuals, innovations, remedies."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,8 @@ _REMEDIES = ("auto", "map", "reflect")
 _TESTED_ROWS = 100_000
 _TESTED_COLUMNS = 12
 _COUPLED_ROWS = 8192
+_REFINED_TERMS = 4
+_PLAUSIBLE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -103,13 +106,12 @@ class Fitter:
         """The arguments of the fitted `NGAR`, and the warnings that go with it."""
         table, notes = self.table, list[CorrlibWarning]()
         choices = _each("innovations", innovations, self.names, "empirical")
-        equations, errors = estimate(
-            table, candidate.terms, candidate.method, lags=self.lags, cells=self.cells, rng=rng
-        )
-        if candidate.proposed:
-            equations = _damped(equations, len(table), notes)
-        require_stationary(equations)
-        residuals = residuals_of(equations, table)
+        equations, residuals, record = self._estimated(candidate, rng, notes)
+        if candidate.proposed and self.method == "auto" and _worth_refining(equations, record):
+            with suppress(CorrlibError):
+                refined = self._estimated(replace(candidate, method="independence"), rng, [])
+                if (refined[2].pvalue or 0) >= _PLAUSIBLE:
+                    equations, residuals, record = refined
         if equations.is_linear:  # the first rows have no residual, yet count in the trace's mean
             means = table.values.mean(axis=1)
             wanted = means - equations.ar.sum(axis=0) @ means - equations.constants
@@ -123,21 +125,19 @@ class Fitter:
             coupling=_coupling(residuals.values, rng),
             start=None if equations.is_linear else _central_row(table.values),
         )
-        process, maps, more = apply_remedies(process, self.trace, self.remedies, rng)
+        process, maps, more = apply_remedies(
+            process,
+            self.trace,
+            self.remedies,
+            rng,
+            adjust=candidate.proposed and self.method == "auto",
+        )
         columns = [
             column if kept or log or column.is_categorical else Column(column.name, column.dtype)
             for column, kept, log in zip(self.trace.columns, self.remedies, self.log, strict=True)
         ]
-        record = Estimate(
-            candidate.method,
-            len(table),
-            errors=errors,
-            pvalue=_independence(residuals, equations.order),
-            lags=self.lags,
-            cells=self.cells,
-        )
         return {
-            "coefficients": equations,
+            "coefficients": process.equations,
             "innovations": process.innovations,
             "columns": columns,
             "log": language.named(self.log, self.names),
@@ -148,6 +148,21 @@ class Fitter:
             "maps": maps,
             "estimate": record,
         }, notes + more
+
+    def _estimated(
+        self, candidate: Candidate, rng: np.random.Generator, notes: list[CorrlibWarning]
+    ) -> tuple[Equations, Table, Estimate]:
+        table, method, lags, cells = self.table, candidate.method, self.lags, self.cells
+        equations, errors = estimate(
+            table, candidate.terms, method, lags=lags, cells=cells, rng=rng, notes=notes
+        )
+        if candidate.proposed:
+            equations = _damped(equations, len(table), notes)
+        require_stationary(equations)
+        residuals = residuals_of(equations, table)
+        pvalue = _independence(residuals)
+        record = Estimate(method, len(table), errors=errors, pvalue=pvalue, lags=lags, cells=cells)
+        return equations, residuals, record
 
     def _method(self, default: str) -> str:
         return default if self.method == "auto" else self.method
@@ -230,6 +245,13 @@ def _damped(equations: Equations, rows: int, notes: list[CorrlibWarning]) -> Equ
     return Equations(equations.terms, values)
 
 
+def _worth_refining(equations: Equations, record: Estimate) -> bool:
+    """Under heavy tails least squares can miss by enough to leave the right terms' residuals
+    dependent. The independence method does not, and for a few terms it is quick."""
+    few = 0 < len(equations.items()) <= _REFINED_TERMS and equations.count <= 2
+    return few and record.pvalue is not None and record.pvalue < _PLAUSIBLE
+
+
 def _central_row(values: Floats) -> Floats:
     return np.median(values[:, :: max(1, values.shape[1] // _TESTED_ROWS)], axis=1)
 
@@ -257,8 +279,10 @@ def _unrelated(residuals: Floats) -> bool:
     return bool((chdtrc(freedom[0][pairs], statistics[0][pairs]) * pairs.sum() > 1e-3).all())
 
 
-def _independence(residuals: Table, order: int) -> float | None:
-    tested, lags = residuals.rows(0, min(len(residuals), _TESTED_ROWS)), min(order + 2, 10)
-    if len(tested.columns) > _TESTED_COLUMNS or (tested.positions >= lags).sum() < 20:
+def _independence(residuals: Table) -> float | None:
+    """The p-value over lags 1 to 20, or fewer for many columns or short sequences."""
+    tested, count = residuals.rows(0, min(len(residuals), _TESTED_ROWS)), len(residuals.columns)
+    lags = min(20, max(3, 200 // count**2), len(tested) // 20, int(np.median(tested.positions)))
+    if not lags or count > _TESTED_COLUMNS or (tested.positions >= lags).sum() < 20:
         return None
     return independence_test(tested, lags).pvalue

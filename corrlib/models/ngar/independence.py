@@ -1,6 +1,5 @@
 """The independence method: the coefficients whose residuals depend least on each other."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
 from corrlib.diagnostics.independence import cell_codes, chi_squares, choose_cells
-from corrlib.errors import ConvergenceWarning, CorrlibError
+from corrlib.errors import ConvergenceWarning, CorrlibError, CorrlibWarning
 from corrlib.models.ngar.moments import term_values
 from corrlib.models.ngar.terms import Term
 
@@ -27,13 +26,14 @@ def most_independent(
     lags: int,
     cells: int | None,
     rng: np.random.Generator,
+    notes: list[CorrlibWarning],
 ) -> list[Floats]:
     """Minimise the mean of Q(Y_i[t], Y_j[t - h]) over all i, j and h ≤ ``lags`` (Eq. 4.8).
 
     The search is differential evolution. It moves in coordinates where a unit step in any
     direction changes the residuals by their own spread, measured with the extremes clipped, so
     that neither units, collinear terms nor heavy tails matter. ``guesses`` join the first
-    generation.
+    generation, and a search that does not settle adds to ``notes``.
     """
     from scipy.optimize import differential_evolution
 
@@ -80,12 +80,11 @@ def most_independent(
     )
     if not result.success:
         spread = result.population_energies.std() / result.fun
-        warnings.warn(
+        text = (
             f"the independence method stopped after {_MOST_GENERATIONS} generations, whose Q "
-            f"still varies by {spread:.0%} about {result.fun:.1f}; try fewer terms",
-            ConvergenceWarning,
-            stacklevel=2,
+            f"still varies by {spread:.0%} about {result.fun:.1f}; try fewer terms"
         )
+        notes.append(ConvergenceWarning(text))
     best = np.split(result.x, ends[1:-1])
     return [centre + axis @ point for centre, axis, point in zip(centres, axes, best, strict=True)]
 

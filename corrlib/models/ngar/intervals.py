@@ -45,6 +45,6 @@ def _refit(process: Process, record: Estimate, rng: np.random.Generator) -> Floa
     table = Table(columns, process.run(rows, rng)[0], np.array([0, rows]))
     terms = process.equations.terms
     equations, _ = estimate(
-        table, terms, record.method, lags=record.lags, cells=record.cells, rng=rng
+        table, terms, record.method, lags=record.lags, cells=record.cells, rng=rng, notes=[]
     )
     return np.concatenate(equations.values)

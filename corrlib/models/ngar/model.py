@@ -15,14 +15,15 @@ from corrlib._table import Table, as_table
 from corrlib._types import Floats, Seed, TraceLike
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, DivergenceError, RepairWarning
+from corrlib.marginals.base import Marginal
 from corrlib.marginals.standard import as_marginal
 from corrlib.models.base import Block, Model
 from corrlib.models.ngar import intervals, ranking
 from corrlib.models.ngar.equations import as_equations, column_names
 from corrlib.models.ngar.estimation import Estimate
 from corrlib.models.ngar.fitting import FEWEST_ROWS, Fitter, residuals_of, with_logarithms
+from corrlib.models.ngar.mapping import QuantileMap
 from corrlib.models.ngar.process import Process
-from corrlib.models.ngar.remedies import QuantileMap
 from corrlib.models.ngar.terms import flagged, named
 from corrlib.varma import VARMA
 
@@ -61,6 +62,8 @@ class NGAR(Model, tag="ngar"):
     ) -> None:
         given = innovations if isinstance(innovations, list | tuple) else [innovations]
         self.innovations = tuple(map(as_marginal, given))
+        if not given:
+            raise CorrlibError("innovations is empty; give each column a distribution")
         wanted: Any = column_names(coefficients, len(given)) if columns is None else columns
         if columns is None and len(wanted) != len(given):
             raise CorrlibError(
@@ -91,6 +94,9 @@ class NGAR(Model, tag="ngar"):
             column if typed else Column(column.name, nonnegative=self._is_positive(d))
             for d, column in enumerate(described)
         )
+        for column, mapping, law in zip(described, self._maps, self.innovations, strict=True):
+            if column.labels is not None:
+                self._require_codes(column, mapping.marginal if mapping else law, bool(mapping))
 
     @classmethod
     def fit(
@@ -174,7 +180,7 @@ class NGAR(Model, tag="ngar"):
     @property
     def independence_pvalue(self) -> float | None:
         """The chi-square test of the fit's residuals: if it is small, the terms miss something."""
-        return self._estimate and self._estimate.pvalue
+        return None if self._estimate is None else self._estimate.pvalue
 
     def residuals(self, trace: TraceLike) -> Any:
         """Y[t] = Z[t] - ψ(Z[t-1], …, Z[t-p]): a DataFrame, or a list of them for sequences."""
@@ -251,6 +257,12 @@ class NGAR(Model, tag="ngar"):
         whole = [column.is_integer for column in self._columns]
         values[whole] = np.rint(values[whole])
         return values, restarts
+
+    def _require_codes(self, column: Column, law: Marginal, mapped: bool) -> None:
+        low, high = law.support()
+        moved = self._process.equations.terms[self.columns.index(column.name)] and not mapped
+        if moved or low < 0 or high >= len(column.labels or ()):
+            raise CorrlibError(f"column {column.name!r} holds categories, and needs a map to them")
 
     def _is_positive(self, d: int) -> bool:
         process = self._process

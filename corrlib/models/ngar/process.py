@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError, DivergenceError
 from corrlib.marginals.base import Marginal
-from corrlib.models.ngar._kernels import advance
+from corrlib.models.ngar._kernels import advance, coupled_levels
 from corrlib.models.ngar.equations import Equations
 from corrlib.models.ngar.terms import Name, is_linear
 
@@ -73,13 +73,9 @@ class Process:
             for d, innovation in enumerate(self.innovations):
                 noise[:, d] = innovation.sample(size, rng)
             return noise
-        cells = self.coupling.shape[1]
-        chosen = rng.integers(cells, size=size)
+        levels = coupled_levels(rng.random(size), self.coupling)
         for d, innovation in enumerate(self.innovations):
-            levels = rng.random(size)
-            levels += self.coupling[d].take(chosen)
-            levels /= cells
-            noise[:, d] = innovation.ppf(levels)
+            noise[:, d] = innovation.ppf(levels[d])
         return noise
 
     def stretches(

@@ -14,7 +14,7 @@ from corrlib._types import Floats
 from corrlib.diagnostics.goodness import ks_distance, mar, msr
 from corrlib.errors import CorrlibError
 from corrlib.models.ngar.fitting import Candidate, Fitter
-from corrlib.models.ngar.terms import longest_lag, write_term
+from corrlib.models.ngar.terms import is_linear, longest_lag, write_term
 
 if TYPE_CHECKING:
     from corrlib.models.ngar.model import NGAR
@@ -37,7 +37,8 @@ def best_fit(
     """The model of the only candidate, or the better of a linear and a non-linear one.
 
     The non-linear terms have already earned their place by predicting better. They lose it if
-    they often explode, or if the rows that they generate match the trace clearly worse.
+    they often explode, if their rows match the trace clearly worse, or if they read a column that
+    needs a map, whose Z has not the distribution that they were fitted to.
     """
     arguments, notes = fitter.fit(candidates[0], innovations, rng)
     model = build(**arguments)
@@ -45,6 +46,9 @@ def best_fit(
         seed = int(rng.integers(1 << 63))
         try:
             arguments, its_notes = fitter.fit(candidate, innovations, rng)
+            curved = (t for row in candidate.terms for t in row if not is_linear(t))
+            if any(arguments["maps"][factor.column] for term in curved for factor in term):
+                continue
             rival = build(**arguments)
             rows, restarts = rival._pilot(_ROWS, seed)
         except CorrlibError:
