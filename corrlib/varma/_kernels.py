@@ -1,5 +1,7 @@
 """The VARMA recursion."""
 
+import numpy as np
+
 from corrlib._jit import jit
 from corrlib._types import Floats
 
@@ -18,3 +20,10 @@ def add_lagged(rows: Floats, source: Floats, weights: Floats) -> None:
             for m in range(memory):
                 total += weights[i, m] * past[m]
             rows[start + i] += total
+
+
+@jit
+def fill_normal(values: Floats, rng: np.random.Generator) -> None:
+    """The values of ``rng.standard_normal``, which come faster from compiled code."""
+    for t in range(values.size):
+        values[t] = rng.standard_normal()

@@ -129,7 +129,7 @@ def _nelder_mead(targets: Floats, p: int, q: int) -> tuple[VARMA, float, bool]:
         weights = unit_variance_system(ar, ma)
         variances = None if weights is None else np.linalg.lstsq(weights, np.ones(k))[0]
         if variances is None or variances.min() <= 0:
-            return _PENALTY * (1 + x @ x)
+            return _PENALTY * (1 + float(x @ x))
         state = state_covariance(ar, ma, np.diag(variances))
         assert state is not None
         achieved = autocovariances(ar, ma, state, len(targets) - 1)

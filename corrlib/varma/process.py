@@ -11,7 +11,7 @@ from corrlib._checks import whole_number
 from corrlib._part import Part
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
-from corrlib.varma._kernels import add_lagged
+from corrlib.varma._kernels import add_lagged, fill_normal
 from corrlib.varma._matrices import (
     as_matrices,
     autocovariances,
@@ -118,10 +118,12 @@ class VARMA(Part, tag="varma"):
         state = (self._start_factor @ rng.standard_normal(len(self._start_factor))).reshape(-1, k)
         values, innovations = state[:p][::-1], state[max(p, 1) :][::-1]
         ar, ma = (np.concatenate([np.empty((k, 0)), *m[::-1]], axis=1) for m in (self.ar, self.ma))
+        factor = self._factor.T.copy()
         for size in sizes:
-            path = np.empty((p + size, k))
+            path, normals = np.empty((p + size, k)), np.empty((size, k))
             path[:p] = values
-            block = np.dot(rng.standard_normal((size, k)), self._factor.T, out=path[p:])
+            fill_normal(normals.ravel(), rng)
+            block = np.dot(normals, factor, out=path[p:])
             if q:
                 innovations = np.concatenate([innovations[-q:], block])
                 add_lagged(block.ravel(), innovations.ravel(), ma)

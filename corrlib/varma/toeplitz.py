@@ -37,29 +37,54 @@ def yule_walker(autocovariances: ArrayLike) -> VARMA:
     return VARMA(ar, covariance=(covariance + covariance.T) / 2 * np.outer(deviations, deviations))
 
 
-def nearest_correlations(correlations: ArrayLike, *, floor: float = 1e-6) -> Floats:
+def nearest_correlations(
+    correlations: ArrayLike, *, floor: float = 1e-6, weights: ArrayLike = 1.0
+) -> Floats:
     """The nearest R[0], …, R[p] whose joint matrix has no eigenvalue below ``floor``.
 
-    Nearness is the Frobenius norm of the joint, block Toeplitz matrix. The method is Higham's
-    alternating projections, with that structure kept. The result has the shape of the input.
+    Nearness is the sum of squares over that block Toeplitz matrix, each R[h, i, j] with its one of
+    ``weights``. Without lags this is Higham's nearest correlation matrix. The result has the shape
+    of the input.
     """
     given = as_correlations(correlations)
     if not 0 <= floor < 1:
         raise CorrlibError(f"floor must be at least 0 and below 1, not {floor}")
-    k, current = given.shape[1], given
-    size = k * len(given)
-    correction = np.zeros((size, size))
-    for _ in range(int(np.clip(1e9 / size**3, 10, 2000))):
-        matrix = block_toeplitz(current) - correction
-        values, vectors = np.linalg.eigh(matrix)
-        low = values < floor
-        if not low.any() and current is given:
+    pull = np.asarray(weights, dtype=np.float64)
+    fits = pull.shape in ((), given.shape, np.shape(correlations))
+    if not fits or not (np.isfinite(pull) & (pull > 0)).all():
+        raise CorrlibError("give one positive weight for each correlation")
+    if least_eigenvalue(given) < floor:
+        pull = np.resize(pull / pull.mean(), given.shape)
+        given = shrunk(_alternate(given, pull, floor), floor)
+    return given.reshape(np.shape(correlations))
+
+
+def _alternate(given: Floats, weights: Floats, floor: float) -> Floats:
+    """The alternating direction method, between block Toeplitz and positive definite matrices."""
+    places = np.arange(given.size).reshape(given.shape)
+    places[0] = np.minimum(places[0], places[0].T)
+    places = block_toeplitz(places)
+    free = ~np.eye(len(places), dtype=bool)
+    counts = np.maximum(np.bincount(places.ravel(), minlength=given.size), 1)
+    goal, weights = given.ravel(), weights.ravel()
+    matrix, dual, stiffness = goal[places], np.zeros(places.shape), 1.0
+    for step in range(int(np.clip(1e9 / len(places) ** 3, 20, 500))):
+        values, vectors = np.linalg.eigh(matrix + dual)
+        valid = (vectors * np.maximum(values, floor)) @ vectors.T
+        dual += matrix - valid
+        mean = np.bincount(places.ravel(), (valid - dual).ravel(), given.size) / counts
+        previous = matrix
+        matrix = np.where(
+            free, ((weights * goal + stiffness * mean) / (weights + stiffness))[places], 1
+        )
+        apart, moved = np.linalg.norm(matrix - valid), stiffness * np.linalg.norm(matrix - previous)
+        if max(apart, moved) < 1e-6:
             break
-        correction = (vectors[:, low] * (floor - values[low])) @ vectors[:, low].T
-        previous, current = current, _averaged(matrix + correction, k)
-        if np.abs(current - previous).max() < 1e-7:
-            break
-    return shrunk(current, floor).reshape(np.shape(correlations))
+        if step % 10 == 9:  # keep the two residuals level
+            change = np.clip(np.sqrt((apart + 1e-12) / (moved + 1e-12)), 0.3, 3)
+            stiffness, dual = stiffness * change, dual / change
+    k = given.shape[1]
+    return matrix[:k].reshape(k, -1, k).transpose(1, 0, 2)
 
 
 def shrunk(correlations: Floats, floor: float) -> Floats:
@@ -75,23 +100,13 @@ def least_eigenvalue(correlations: Floats) -> float:
     return float(np.linalg.eigvalsh(block_toeplitz(correlations))[0])
 
 
-def block_toeplitz(lagged: Floats) -> Floats:
+def block_toeplitz(lagged: np.ndarray) -> np.ndarray:
     """The covariance matrix of (Z[t], …, Z[t + p])."""
     count, k, _ = lagged.shape
     both = np.concatenate([lagged[:0:-1].transpose(0, 2, 1), lagged])
     steps = np.arange(count)
     blocks = both[count - 1 + steps - steps[:, None]]
     return blocks.transpose(0, 2, 1, 3).reshape(count * k, count * k)
-
-
-def _averaged(matrix: Floats, k: int) -> Floats:
-    """The blocks of the nearest block Toeplitz matrix with a unit diagonal."""
-    count = len(matrix) // k
-    blocks = matrix.reshape(count, k, count, k)
-    lagged = np.array([np.trace(blocks, h, 0, 2) / (count - h) for h in range(count)])
-    lagged[0] = (lagged[0] + lagged[0].T) / 2
-    np.fill_diagonal(lagged[0], 1.0)
-    return lagged
 
 
 def as_lagged(name: str, value: ArrayLike) -> Floats:

@@ -40,7 +40,7 @@ def test_impossible_autocovariances_are_refused():
 
 def test_highams_example():
     found = nearest_correlations([[1, 1, 0], [1, 1, 1], [0, 1, 1]])
-    np.testing.assert_allclose(found[0], [1, 0.7607, 0.1573], atol=1e-4)  # Higham 2002, section 4
+    np.testing.assert_allclose(found[0], [1, 0.7607, 0.1573], atol=1e-4)
 
 
 def test_the_lagged_repair_is_the_constrained_minimum():
@@ -65,3 +65,9 @@ def test_a_repair_is_valid_and_leaves_valid_correlations_alone(seed):
     assert least_eigenvalue(repaired) > 0.01 - 1e-12
     assert yule_walker(repaired).is_stable
     np.testing.assert_array_equal(nearest_correlations(repaired, floor=0.001), repaired)
+
+
+def test_a_correlation_with_little_weight_gives_way():
+    given = np.array([[1, 0.9, -0.5], [0.9, 1, 0.9], [-0.5, 0.9, 1]])
+    found = nearest_correlations(given, weights=np.where(given < 0, 1e-4, 1))
+    np.testing.assert_allclose(found[0], [1, 0.9, 2 * 0.9**2 - 1], atol=1e-3)  # cos 2θ

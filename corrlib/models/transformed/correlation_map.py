@@ -19,6 +19,7 @@ class CorrelationMap:
     The cₙ are the Hermite coefficients of E[Y | Z] / sd(Y). By Mehler's formula the sum equals the
     bivariate normal integral of Cario and Nelson, and Eq. 13 of Kriege and Buchholz 2016, but is
     computed once a column instead of once a pair and correlation. ω rises from ``low`` to ``high``.
+    It is exact at ±1, and least so, to about 0.001, just inside them for discrete columns.
     Without ``pair``, the last two axes of an argument are the columns i and j.
     """
 
@@ -76,7 +77,7 @@ def _standardised(profile: Profile) -> Floats:
         return np.zeros(len(profile.means))
     weights = np.diff(profile.levels)
     centred = profile.means - weights @ profile.means
-    return centred / np.sqrt(max(profile.variance, weights @ centred**2))
+    return centred / np.sqrt(max(profile.variance, float(weights @ centred**2)))
 
 
 def _joint(levels_f: Floats, f: Floats, levels_g: Floats, g: Floats) -> float:

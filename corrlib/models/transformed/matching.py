@@ -60,6 +60,7 @@ class Match:
 
     def __init__(self, omega: CorrelationMap, targets: Targets) -> None:
         self.omega, self.targets = omega, targets.values
+        self._measured = targets.table is not None
         self.needed = omega.inverse(self.targets)
         slack = np.zeros_like(omega.slope)
         if targets.table is not None and ((omega.slope > 0) & (omega.slope < _FLAT)).any():
@@ -80,10 +81,15 @@ class Match:
         if self.least > -1e-10:
             return self.needed
         # At the very edge of what is valid, a process with lags would cycle for ever.
-        floor = np.clip(-self.least, 1e-6, 0.01 if len(self.needed) > 1 else 1e-6)
-        return nearest_correlations(self.needed, floor=float(floor))
+        floor = float(np.clip(-self.least / 10, 1e-6, 0.01 if len(self.needed) > 1 else 1e-6))
+        if not self._measured:
+            return nearest_correlations(self.needed, floor=floor)
+        # A measured target is kept as far as can be: what hardly moves it gives way first.
+        at = np.where(np.abs(self.needed) < 0.01, 0.01, self.needed)
+        slopes = self.omega.forward(at) / at
+        return nearest_correlations(self.needed, floor=floor, weights=slopes**2 + 1e-4)
 
-    @property
+    @cached_property
     def miss(self) -> float:
         """The largest distance of a target from what `valid` achieves."""
         return float(np.abs(self.omega.process(self.valid) - self.targets).max())

@@ -16,7 +16,9 @@ from corrlib.marginals.base import Marginal
 from corrlib.phasetype import FiniteSupport, fit_discrete, fit_hyper_erlang
 from corrlib.phasetype.fitting import FEW_VALUES
 
-_USUAL_PHASES = (35, 100)
+_USUAL_PHASES = 35
+_ATTEMPTS = ((_USUAL_PHASES, 0.83), (100, 1.63))
+"""Orders, each with the √n × Kolmogorov distance that it may have: the median, the 99% point."""
 _ALWAYS_FEW = 32
 _BINS = 8192
 
@@ -44,16 +46,16 @@ def fit_phase_type(column: Column, values: Floats, choice: Any, phases: int | No
         return exact
     try:
         if method == "discrete":
-            return fit_discrete(values, _USUAL_PHASES[0] if phases is None else phases)
+            return fit_discrete(values, _USUAL_PHASES if phases is None else phases)
         if method == "continuous" or (phases is not None and column.nonnegative):
-            return fit_hyper_erlang(values, _USUAL_PHASES[0] if phases is None else phases)
+            return fit_hyper_erlang(values, _USUAL_PHASES if phases is None else phases)
     except CorrlibError as error:
         raise CorrlibError(f"column {column.name!r}: {error}") from error
     why = "has negative values"
-    for order in _USUAL_PHASES if column.nonnegative else ():
+    for order, chance in _ATTEMPTS if column.nonnegative else ():
         fitted = fit_hyper_erlang(values, order)
         distance = _distance(fitted, exact, column.is_integer)
-        if distance <= max(0.05, 1.36 / np.sqrt(len(values))):
+        if distance <= max(0.05, chance / np.sqrt(len(values))):
             return fitted
         why = f"is too peaked for {order} phases (the cdfs differ by {distance:.2f})"
     binned = exact if exact.order <= _BINS else _binned(values)

@@ -1,6 +1,7 @@
 """The VCAPP model and its fit."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any, Self
 
 from numpy.typing import ArrayLike
@@ -19,7 +20,7 @@ from corrlib.models.vcapp.series import RefinedSeries, Series, is_hyper_erlang
 from corrlib.phasetype import DiscretePhaseType, PhaseType
 from corrlib.varma import VARMA
 
-_REFINEMENTS = (1, 2, 4, 8, 16, 64)
+_REFINEMENTS = (1, 2, 4, 8, 16, 32, 64)
 _MOST_REFINEMENT = 256
 
 
@@ -75,15 +76,16 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
         choices = per_column(table, "marginals", marginals, "auto")
         orders = per_column(table, "phases", phases, None)
         fitted = list(map(fit_phase_type, table.columns, table.values, choices, orders))
-        tried: list[tuple[float, Self, Match]] = []
-        for c in _REFINEMENTS if refinement is None else [refinement]:
+
+        @cache
+        def trial(c: int) -> tuple[Self, Match]:
             model = cls(fitted, refinement=c, columns=table.columns)
-            match = Match(model._omega, targets)
-            tried.append((match.miss, model, match))
-            if tried[-1][0] <= NEGLIGIBLE or not any(isinstance(m, PhaseType) for m in fitted):
-                return model._matched(match, order, base_fit)
-        enough = min(miss for miss, _, _ in tried) + 0.002
-        _, model, match = next(trial for trial in tried if trial[0] <= enough)
+            return model, Match(model._omega, targets)
+
+        if refinement is None:
+            refinable = any(isinstance(marginal, PhaseType) for marginal in fitted)
+            refinement = _least_refinement(lambda c: trial(c)[1].miss) if refinable else 1
+        model, match = trial(refinement)
         return model._matched(match, order, base_fit)
 
     @classmethod
@@ -122,3 +124,12 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
 
     def _state(self) -> dict[str, Any]:
         return super()._state() | {"refinement": self.refinement}
+
+
+def _least_refinement(miss: Callable[[int], float]) -> int:
+    """The least that meets the targets or, if none does, comes about as close as any."""
+    if miss(1) <= NEGLIGIBLE:
+        return 1
+    finest = miss(_REFINEMENTS[-1])
+    enough = NEGLIGIBLE if finest <= NEGLIGIBLE else finest + 0.002
+    return next(c for c in _REFINEMENTS if miss(c) <= enough)

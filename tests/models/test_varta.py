@@ -1,0 +1,176 @@
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import special, stats
+
+import corrlib as cl
+from corrlib.diagnostics import correlations
+from corrlib.errors import CorrlibError, FidelityWarning, RepairWarning
+from corrlib.marginals import Standard, StepEmpirical
+from corrlib.varma import VARMA
+
+pytestmark = pytest.mark.filterwarnings("error::corrlib.errors.CorrlibWarning")
+
+R = np.array([-1, -0.9999, -0.99, -0.6, -0.01, 0, 0.3, 0.9, 0.999, 0.99999, 1])
+UNIFORM, EXPONENTIAL = Standard("uniform"), Standard("exponential")
+LOPSIDED = VARMA([[0.6, 0.0], [0.5, 0.2]], covariance=[[1, -0.3], [-0.3, 1]])
+
+
+@pytest.mark.parametrize(
+    ("marginal", "expected"),
+    [
+        (stats.norm(3, 2), R),
+        (UNIFORM, 6 / np.pi * np.arcsin(R / 2)),
+        (stats.lognorm(1.5), np.expm1(2.25 * R) / np.expm1(2.25)),
+        (stats.bernoulli(0.5), 2 / np.pi * np.arcsin(R)),
+    ],
+)
+def test_the_correlation_map_against_closed_forms(marginal, expected):
+    model = cl.VARTA(marginal)
+    np.testing.assert_allclose(model.process_correlation(R), expected, atol=1e-5)
+    np.testing.assert_allclose(model.base_correlation(expected), R, atol=1e-4)
+
+
+def test_attainable_ranges_against_closed_forms():
+    assert cl.VARTA(EXPONENTIAL).attainable_range() == pytest.approx(
+        (1 - np.pi**2 / 6, 1), abs=1e-5
+    )
+    coins = cl.VARTA([stats.bernoulli(0.2), stats.bernoulli(0.5)], columns=["a", "b"])
+    assert coins.attainable_range(between=("a", "b")) == pytest.approx((-0.5, 0.5))
+
+
+@given(st.integers(0, 999))
+def test_the_map_rises_and_its_inverse_undoes_it(seed):
+    rng = np.random.default_rng(seed)
+    model = cl.VARTA([StepEmpirical(rng.normal(size=n), rng.random(n)) for n in (2, 6)])
+    pair = {"between": ("x1", "x2")}
+    curve = model.process_correlation(R, **pair)
+    assert np.diff(curve).min() > -1e-3
+    back = model.process_correlation(model.base_correlation(curve, **pair), **pair)
+    np.testing.assert_allclose(back, curve, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "law",
+    [stats.gamma(0.3), stats.pareto(1.1), stats.t(3), stats.poisson(4), stats.poisson(1e6),
+     stats.geom(1e-7), stats.zipf(2.5), stats.binom(9, 0.3, loc=-2)],
+    ids=lambda law: law.dist.name,
+)  # fmt: skip
+def test_rows_are_the_quantiles_of_the_base(law):
+    base = VARMA([0.5])
+    rows = cl.VARTA(law, base).sample(300, rng=0)["x"]
+    expected = law.ppf(special.ndtr(base.sample(300, rng=0)[:, 0]))
+    unlisted = law.dist.name == "geom"  # too wide to list, so interpolated and then rounded
+    np.testing.assert_allclose(rows, expected, rtol=1e-4, atol=1 if unlisted else 1e-6)
+    assert rows.dtype.kind == ("i" if hasattr(law.dist, "pmf") else "f")
+
+
+def test_arta_meets_its_targets_in_a_sample():
+    targets = [1, 0.6, 0.2, -0.1]
+    model = cl.VARTA.from_correlations(EXPONENTIAL, targets)
+    np.testing.assert_allclose(model.autocorrelation(3), targets, atol=1e-9)
+    np.testing.assert_allclose(
+        correlations(model.sample(300_000, 0), 3).ravel(), targets, atol=0.01
+    )
+
+
+def test_a_fit_keeps_the_direction_of_a_lag():
+    trace = cl.VARTA([EXPONENTIAL, stats.poisson(2)], LOPSIDED).sample(20_000, rng=0)
+    targets = correlations(trace, 3)
+    assert targets[1, 0, 1] > targets[1, 1, 0] + 0.3
+    model = cl.VARTA.fit(trace, lags=3)
+    np.testing.assert_allclose(model.correlations(3), targets, atol=1e-9)
+    np.testing.assert_allclose(correlations(model.sample(300_000, 1), 3), targets, atol=0.01)
+    np.testing.assert_allclose(model.base.correlations(3), LOPSIDED.correlations(3), atol=0.03)
+
+
+def test_a_tail_without_variance_is_matched_by_ranks():
+    marginals, targets = [stats.pareto(1.2), stats.poisson(0.7)], [[1, 0.6], [0.6, 1]]
+    with pytest.raises(CorrlibError, match="'x1' has no finite variance"):
+        cl.VARTA.from_correlations(marginals, targets)
+    rows = cl.VARTA.from_correlations(marginals, targets, method="spearman").sample(100_000, 0)
+    assert stats.spearmanr(rows).statistic == pytest.approx(0.6, abs=0.01)
+    with pytest.warns(FidelityWarning, match="rank correlations"):
+        assert cl.VARTA.fit(rows, marginals=marginals, lags=0).method == "spearman"
+
+
+def test_an_unattainable_target_is_refused_or_clipped():
+    arguments = [EXPONENTIAL, EXPONENTIAL], [[1, -0.8], [-0.8, 1]]
+    with pytest.raises(CorrlibError, match=r"unattainable.*-0\.645 to 1\.000"):
+        cl.VARTA.from_correlations(*arguments)
+    with pytest.warns(RepairWarning, match="unattainable"):
+        table = cl.VARTA.from_correlations(*arguments, clip=True).target_table()
+    assert table.loc[0, ["target", "achieved"]].tolist() == pytest.approx([-0.8, -0.645], abs=1e-3)
+
+
+def test_a_defective_matrix_is_repaired():
+    targets = np.array([[1, -0.4, 0.2], [-0.4, 1, 0.8], [0.2, 0.8, 1]])
+    assert np.linalg.eigvalsh(targets)[0] > 0
+    with pytest.warns(RepairWarning, match="the base correlation matrix is not positive definite"):
+        model = cl.VARTA.from_correlations([UNIFORM] * 3, targets)
+    achieved = model.correlations(0)[0]
+    assert 1e-3 < np.abs(achieved - targets).max() < 0.01
+    np.testing.assert_allclose(model.sample(400_000, 0).corr(), achieved, atol=0.005)
+
+
+def test_targets_that_no_process_has_are_named_as_such():
+    with pytest.warns(RepairWarning, match="the targets' own"):
+        model = cl.VARTA.from_correlations(UNIFORM, [1, 0.9, 0.1])
+    assert model.base.spectral_radius < 0.999
+
+
+def test_a_short_base_follows_many_lags_or_says_that_it_cannot():
+    targets = cl.VARTA(EXPONENTIAL, VARMA([0.9], [-0.6])).autocorrelation(20)
+    model = cl.VARTA.from_correlations(EXPONENTIAL, targets, order="auto")
+    assert model.base.order == (1, 1)
+    np.testing.assert_allclose(model.autocorrelation(20), targets, atol=1e-3)
+    with pytest.warns(FidelityWarning, match="cannot follow"):
+        cl.VARTA.from_correlations(EXPONENTIAL, targets, order=(0, 1))
+
+
+def test_no_lag_crosses_between_sequences():
+    rng = np.random.default_rng(0)
+    pairs = [np.repeat(rng.normal(), 2) for _ in range(500)]
+    model = cl.VARTA.fit(pairs)
+    assert model.base.order == (1, 0)
+    assert model.autocorrelation(1)[1] == pytest.approx(0.5)  # one product in every two rows
+
+
+def test_the_noise_of_a_heavy_tail_does_not_become_dependence():
+    model = cl.VARTA.fit(np.random.default_rng(0).lognormal(0, 3, 20_000))
+    assert np.abs(model.correlations(20, method="spearman")[1:]).max() < 0.03
+
+
+def test_identical_and_constant_columns_stay_so():
+    x = cl.VARTA(EXPONENTIAL, VARMA([0.7])).sample(2000, 0)["x"]
+    rows = cl.VARTA.fit(pd.DataFrame({"a": x, "b": x, "c": 3.0})).sample(1000, 0)
+    np.testing.assert_allclose(rows["a"], rows["b"], rtol=1e-4)
+    assert (rows["c"] == 3).all()
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: cl.VARTA.from_correlations(UNIFORM, [0.5, 0.2]), "start with lag 0"),
+        (lambda: cl.VARTA.from_correlations(UNIFORM, [1, 1.2]), "between -1 and 1"),
+        (lambda: cl.VARTA.from_correlations(UNIFORM, np.eye(2)), "for 2 columns"),
+        (lambda: cl.VARTA.from_correlations([UNIFORM] * 2, [[1, 0.1], [0.3, 1]]), "symmetric"),
+        (lambda: cl.VARTA(UNIFORM, [0.5]), "must be a VARMA"),
+        (lambda: cl.VARTA(UNIFORM, LOPSIDED), "2 columns"),
+        (lambda: cl.VARTA(UNIFORM, VARMA([1.1], covariance=1)), "not stable"),
+        (lambda: cl.VARTA([UNIFORM] * 2).attainable_range(), "pair of names"),
+        (lambda: cl.VARTA(EXPONENTIAL).base_correlation(-0.9), "unattainable"),
+        (lambda: cl.VARTA.fit(np.arange(9000.0), lags=5000), "limit"),
+    ],
+)
+def test_mistakes_are_named(call, cause):
+    with pytest.raises(CorrlibError, match=cause):
+        call()
+
+
+def test_bc_correlations_in_a_million_rows(real_file):
+    trace = cl.read_trace(real_file("BC-pAug89-head.TL.gz"))
+    rows = cl.VARTA.fit(trace).sample(1_000_000, rng=1)
+    np.testing.assert_allclose(correlations(rows, 5), correlations(trace, 5), atol=0.02)
