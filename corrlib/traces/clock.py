@@ -60,7 +60,7 @@ def numbers_runs(field: Field) -> bool:
 
 def timestamps(fields: list[Field], groups: Ints | None, reading: Reading) -> list[Field]:
     """The columns that hold points in time, by their cells, their names and their order."""
-    found = [field for field in fields if _is_time(field, groups, reading)]
+    found = [field for field in fields if is_time(field, groups, sort=reading.sort)]
     if found:
         return found
     # No name says so. Then an epoch time counts anywhere, and other rising numbers only in front.
@@ -76,10 +76,12 @@ def timestamps(fields: list[Field], groups: Ints | None, reading: Reading) -> li
             possible = not counts_rows(field, groups)
         if possible and _in_order(field, groups, least=10 if field.is_named else 4):
             found.append(field)
-    return found
+    sure = [f for f in found if _drifts(f.values) or (steps_within(f.values, groups) >= 0).all()]
+    return sure or found[:1]  # beside a time, a sawtooth is a measure
 
 
-def _is_time(field: Field, groups: Ints | None, reading: Reading) -> bool:
+def is_time(field: Field, groups: Ints | None, *, sort: bool) -> bool:
+    """Whether a column holds dates, or is named like a time and behaves like one."""
     if field.kind == "date":
         return True
     if field.kind == "text":  # to be refused, rather than modelled as labels or left out
@@ -87,13 +89,20 @@ def _is_time(field: Field, groups: Ints | None, reading: Reading) -> bool:
         return field.meaning in ("stamp", "time") and not worded and not field.is_labels
     if field.kind not in ("number", "clock") or field.meaning not in ("stamp", "time"):
         return False
-    if field.meaning == "stamp" or _epoch_unit(field.values):
+    if field.meaning == "stamp" or _epoch_unit(field.values) or _drifts(field.values):
         return True
     if time_rank(field.name):
         return _in_order(field, groups, least=3)
     steps = steps_within(field.values, groups)
     ups, downs = (steps > 0).sum(), (steps < 0).sum()
-    return reading.sort or ups >= 2.5 * downs or _in_order(field, groups, least=1)
+    return sort or ups >= 2.5 * downs or _in_order(field, groups, least=1)
+
+
+def _drifts(values: np.ndarray) -> bool:
+    """Whether values rise on the whole, as the times do in a log of work that overlaps."""
+    values = values[np.isfinite(values)]
+    parts = [np.median(part) for part in np.array_split(values, 8)] if len(values) >= 24 else [0, 0]
+    return bool((np.diff(parts) > 0).all())
 
 
 def _in_order(field: Field, groups: Ints | None, least: int) -> bool:
@@ -161,6 +170,11 @@ def _from_numbers(field: Field, reading: Reading) -> Clock:
     spelling = f"{word} since 1970, by their size" if epoch else word
     if not said and not epoch:
         spelling = "numbers, taken to be seconds (--time-unit says otherwise)"
+        if values.dtype.kind == "f" and 36526 < np.nanmin(values) <= np.nanmax(values) < 51136:
+            reading.warn(  # the years 2000 to 2039
+                f"{field} may hold a spreadsheet's days instead of seconds; "
+                f"give {option('time_unit', 'd')} or s"
+            )
     if not known.any():
         return Clock(values, known, tick, spelling)
     cells = field.spelled if known.all() else field.spelled.filter(pa.array(known))

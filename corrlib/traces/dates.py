@@ -36,8 +36,9 @@ _ZONE = (
     rf"(?: ?(?:{'|'.join(_ZONES)}))?(?:[+-]\d\d?(?::?\d\d)?| [+-][01]\d:?(?:00|30|45))?(?: utc)?"
 )
 STAMP = (
-    rf"(?:{_WEEKDAY})?(?:(?:{_DATE})(?:(?:[t_:-]|,? +| at ){_CLOCK}{_ZONE})?"
-    rf"|{_MONTH} +\d\d? +{_CLOCK}{_ZONE}(?: (?:19|20)\d\d)?"
+    rf"(?:{_WEEKDAY}{_MONTH} +\d\d? +{_CLOCK}{_ZONE} \d{{4}}"
+    rf"|(?:{_WEEKDAY})?(?:{_DATE})(?:(?:[t_:-]|,? +| at ){_CLOCK}{_ZONE})?"
+    rf"|{_MONTH} +\d\d? +{_CLOCK}{_ZONE}"
     rf"|\d{{8}}[t_-]\d{{6}}(?:\.\d+)?{_ZONE}|\d{{8}}[t ]{_CLOCK}{_ZONE})"
 )
 """A date with or without its time, for Python and for Arrow alike. Ignore case."""
@@ -45,7 +46,7 @@ STAMP = (
 _IS_STAMP = re.compile(rf"\[?{STAMP}\]?", re.IGNORECASE)
 _IS_CLOCK = re.compile(rf"\d*{_CLOCK}{_ZONE}", re.IGNORECASE)
 _PIECES = (
-    r"^(?P<before>|.*?\D)(?P<hours>\d{1,6}):(?P<minutes>[0-5]\d)"
+    r"^(?P<before>|.*?\D)(?P<hours>HOURS):(?P<minutes>[0-5]\d)"
     r"(?::(?P<seconds>[0-5]\d|60)(?:[.,:](?P<fraction>\d{1,9})\d*)?)?(?P<after>|[^\d:].*)$"
 )
 
@@ -62,7 +63,7 @@ def is_clock(text: str) -> bool:
 
 def parse_clocks(cells: pa.Array) -> Ints:
     """Nanoseconds since midnight, and UNREAD where a cell is no time."""
-    within, contexts, codes = _split(cells)
+    within, contexts, codes = _split(cells, r"\d{1,6}")
     return _combined(within, codes, [_day(context, None) for context in contexts], contexts)
 
 
@@ -74,7 +75,7 @@ def parse_dates(cells: pa.Array, order: str | None) -> dict[str, Ints]:
     exact = try_cast(cells, pa.timestamp("ns"), pa.timestamp("ns", "UTC"))
     if exact is not None:
         return {"": exact.cast(pa.int64()).fill_null(UNREAD).to_numpy()}
-    within, contexts, codes = _split(_with_clock(cells))
+    within, contexts, codes = _split(_with_clock(cells), r"[01]?\d|2[0-4]")
     orders = [order] if order else ["dmy", "mdy", "ymd"]
     if not order and any(re.match(r"\W?\d\d?\.\d\d?\.", context) for context in contexts):
         orders = ["dmy", "mdy"]
@@ -96,9 +97,9 @@ def _with_clock(cells: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(cells, r"^([^:]*)$", r"\1 0:00")
 
 
-def _split(cells: pa.Array) -> tuple[Ints, list[str], Ints]:
+def _split(cells: pa.Array, hour: str) -> tuple[Ints, list[str], Ints]:
     """Each cell's time of day, the distinct texts around it, and which one it has (-1: none)."""
-    pieces = pc.extract_regex(cells, _PIECES)
+    pieces = pc.extract_regex(cells, _PIECES.replace("HOURS", hour))
     before, hours, minutes, seconds, fraction, after = pieces.flatten()
 
     def number(digits: pa.Array) -> Ints:

@@ -25,6 +25,7 @@ _ADDRESS = re.compile(
     r"|[0-9a-f]{8}-[-0-9a-f]{27}|0x[0-9a-f]+|\S+@\S+\.\S+|\w+://\S+",
     re.IGNORECASE,
 )
+_AFFIX = re.compile(r"^[$€£]\s*|\s*(%|[$€£]|[mnuµ]?s|sec|min|[kKMG]?i?B|bytes|[kMG]?bps)$")
 _PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d([0-2]\d[0-5]\d[0-5]\d(\.\d+)?)?")
 
 
@@ -50,6 +51,17 @@ class Field:
     def cell(self, row: Any) -> str:
         """A cell as the file has it, and where."""
         return f"{quoted(self.cells[int(row)].cast(pa.string()))} in {self.source.where(row)}"
+
+    def shed_unit(self) -> None:
+        """Turn cells such as ``12 ms`` or ``$3`` into numbers, if all have the same unit."""
+        if not self.is_text:
+            return
+        head = [cell for cell in self.cells[:100].to_pylist() if cell not in numbers.ABSENT]
+        found = _AFFIX.search(head[0]) if head else None
+        if found and all(numbers.is_number(cell.replace(found[0], "", 1)) for cell in head):
+            self.cells = pc.replace_substring(self.cells, found[0], "", max_replacements=1)
+            self.unit = found[0].strip()
+            self.reading.note(f"{self} is in {self.unit}")
 
     @cached_property
     def present(self) -> pa.Array:
@@ -205,6 +217,7 @@ def as_fields(source: Source, reading: Reading) -> list[Field]:
         field = Field(_composed(" ".join(name.splitlines()).strip()), cells, source, reading)
         field.unit = source.units[i] if i < len(source.units) else ""
         field.is_named = bool(field.name)
+        field.shed_unit()
         if field.is_named or field.kind != "empty":  # a separator at the end of each line
             fields.append(field)
     taken = {field.name for field in fields}

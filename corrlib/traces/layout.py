@@ -142,13 +142,13 @@ class Layout:
 
     def find_header(self, wanted: bool = True) -> "Layout":
         """Set ``header``, ``units`` and ``start``."""
-        rows = self.rows
+        rows, self.header = self.rows, None
         first = next((i for i, (_, cells) in enumerate(rows) if self._is_data(cells)), None)
         if first is None:  # labels alone: the first full row names them
             first = next((i + 1 for i, row in enumerate(rows) if len(row[1]) >= self.width), 0)
             first = first if wanted else 0
         above = [i for i in range(first) if wanted and self.could_be_header(rows[i][1])]
-        if len(above) > 1 and above[-2] == above[-1] - 1 and self._is_no_name(rows[above[-1]][1]):
+        if len(above) > 1 and self._lies_under_header(rows[above[-1]], rows[above[-2]]):
             above.pop()
         if above:
             return self.use_header(rows[above[-1]])
@@ -169,8 +169,15 @@ class Layout:
             self.start = below[0][0]
         return self
 
-    def _is_no_name(self, cells: list[str]) -> bool:
-        return _are_units(cells) or (self.width == 1 and is_number(cells[0].split()[-1]))
+    def _lies_under_header(self, row: Row, above: Row) -> bool:
+        """Whether ``row`` holds units or a mistyped number, and the names are just above it."""
+        if row[0] != above[0] + 1:
+            return False
+        if self.width > 1:
+            return _are_units(row[1])
+        cell = row[1][0]
+        is_unit = _are_units([cell]) and (not cell.isalpha() or meaning(above[1][0]) != "unknown")
+        return is_unit or is_number(cell.split()[-1])
 
     def _is_damaged_data(self, cells: list[str]) -> bool:
         absent = all(cell in ABSENT for cell in cells)
@@ -224,11 +231,8 @@ def _use_comment(layout: Layout, comment: Line) -> None:
 
 def _candidates(lines: Sequence[Line], reading: Reading) -> list[Layout]:
     """The layouts worth trying, the likeliest first."""
-    spaced = [Layout(lines, SPACES, token) for token in (_PHRASES, WORDS, _ALIGNED)]
-    if spaced[0].rows == spaced[1].rows:
-        del spaced[0]  # plain words are much quicker to split
     if reading.separator:
-        return spaced if reading.separator == SPACES else [Layout(lines, reading.separator)]
+        return _spaced(lines) if reading.separator == SPACES else [Layout(lines, reading.separator)]
     single, comma = Layout(lines, WHOLE_LINE), Layout(lines, ",")
     for layout in (Layout(lines, separator) for separator in "\t;|"):
         if layout.width > 1 and not (
@@ -236,8 +240,10 @@ def _candidates(lines: Sequence[Line], reading: Reading) -> list[Layout]:
             and len(comma.values) > len(layout.values)
             and not _commas_are_inside_values(layout)
         ):
-            return [layout, *spaced] if layout.separator == "\t" else [layout]
-    spaced = [one for one in spaced if one.width > 1] if spaced[0].values else []
+            return [layout, *_spaced(lines)] if layout.separator == "\t" else [layout]
+    if comma.width > 1 and comma.values and comma.find_header().header:
+        return [comma]
+    spaced = [one for one in _spaced(lines) if one.width > 1 and one.values]
     if comma.width > 1:
         if _commas_are_inside_values(single):
             return [single if _is_one_column(single, comma, reading) else comma]
@@ -249,6 +255,12 @@ def _candidates(lines: Sequence[Line], reading: Reading) -> list[Layout]:
     return spaced or [single]
 
 
+def _spaced(lines: Sequence[Line]) -> list[Layout]:
+    layouts = [Layout(lines, SPACES, token) for token in (_PHRASES, WORDS, _ALIGNED)]
+    plain = layouts[0].rows == layouts[1].rows  # then words will do, and they split much faster
+    return layouts[plain:]
+
+
 def _commas_are_inside_values(layout: Layout) -> bool:
     cells = [cell for row in layout.body for cell in row if "," in cell]
     return sum(map(_is_value, cells)) >= 0.9 * len(cells)
@@ -258,8 +270,6 @@ def _is_one_column(single: Layout, comma: Layout, reading: Reading) -> bool:
     """Whether lines such as ``4,37`` hold one number, or two."""
     if reading.decimal:
         return reading.decimal == ","
-    if comma.find_header().header:
-        return False
     rows = [cells for place, cells in comma.rows if place >= comma.start]
     if single.find_header().header or len(comma.values) < 2 or min(map(len, rows)) == 1:
         return True

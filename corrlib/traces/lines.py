@@ -81,8 +81,8 @@ def _unmarked(content: bytes, reading: Reading) -> str | None:
     try:
         _strings(content, np.array([len(content)])).validate(full=True)
     except pa.ArrowInvalid:
-        head = content[: 1 << 20].decode(errors="replace")
-        if len(re.findall("[^\0-\x7f\ufffd]", head)) > 2 * head.count("\ufffd") + 1:
+        text = content[: 1 << 20].decode(errors="replace")
+        if len(re.findall("[^\0-\x7f\ufffd]", text)) > 2 * text.count("\ufffd") + 1:
             return "utf-8"  # with a stray byte, which decoding will point out
         encoding = _code_page(content)
         reading.warn(
@@ -103,8 +103,9 @@ def _code_page(content: bytes) -> str:
     if re.search(rb"[\x80-\xff]{3}|([\x80-\xff][\x40-\xff]){3}", sample):
         from charset_normalizer import from_bytes
 
-        common = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1255", "cp1256", "koi8_r"]
-        common += ["cp932", "gb18030", "big5", "cp949", "euc_jp"]
+        common = ["cp1251", "cp932", "gb18030", "big5", "cp949", "cp1253", "cp1255", "cp1256"]
+        if not re.search(rb"[\x80-\xff]{4}", sample):  # no Latin word is all accents
+            common += ["cp1252", "cp1250"]
         words = b" ".join(dict.fromkeys(re.findall(rb"[\x40-\xff]+", sample)))
         candidates[:0] = [match.encoding for match in from_bytes(words, cp_isolation=common)]
     for encoding in candidates:

@@ -159,7 +159,9 @@ def _values(field: Field, reading: Reading) -> Any:
         return field.categories()
     field.refuse_unread(np.isnan(field.values), "a number")
     if field.kind == "clock":
-        reading.note(f"{field} holds durations such as {quoted(field.sample[0])}, read as seconds")
+        example = field.sample[0]
+        tell, parts = (reading.note, ":seconds") if example.count(":") > 1 else (reading.warn, "")
+        tell(f"{field} is in seconds, with {quoted(example)} read as hours:minutes{parts}")
     return field.values
 
 

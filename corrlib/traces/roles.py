@@ -35,7 +35,7 @@ def assign_roles(fields: list[Field], source: Source, reading: Reading) -> Roles
         _name_headerless(rest, stamps, reading)
     own_gaps = next((f for f in rest if f.name == GAPS and f not in stamps), None)
     if reading.columns is None:
-        time = clock.choose(stamps) if stamps and (told or not own_gaps) else None
+        time = told or (clock.choose(stamps) if stamps and not own_gaps else None)
         others = [field for field in rest if field is not time]
         kept = _modelled(others, stamps, time, groups, source, reading)
         if time is None and not stamps:
@@ -43,10 +43,10 @@ def assign_roles(fields: list[Field], source: Source, reading: Reading) -> Roles
         return Roles([time, *kept] if time else kept, time, group, groups)
 
     names = _asked(reading.columns, fields)
-    wants_gaps = GAPS in names and bool(stamps) and (told or not own_gaps)
+    wants_gaps = GAPS in names and bool(stamps) and bool(told or not own_gaps)
     asked = [None if wants_gaps and name == GAPS else _find(name, fields) for name in names]
     chosen = [field for field in stamps if field in asked]
-    time = clock.choose(chosen or stamps) if chosen or told or wants_gaps else None
+    time = told or (clock.choose(chosen or stamps) if chosen or wants_gaps else None)
     kept = list(dict.fromkeys(field or time or fields[0] for field in asked))
     if time and time not in kept:
         kept.insert(0, time)
@@ -61,16 +61,17 @@ def assign_roles(fields: list[Field], source: Source, reading: Reading) -> Roles
 
 def _timestamps(
     fields: list[Field], groups: Ints | None, source: Source, reading: Reading
-) -> tuple[bool, list[Field]]:
-    """Whether the user named the time, and the columns that could be it."""
+) -> tuple[Field | None, list[Field]]:
+    """The time that the user named, and all the columns that could be it."""
     names = [field.name for field in fields]
     if reading.time is False or (reading.time in ("none", "None") and reading.time not in names):
-        return False, []
+        return None, []
     if reading.time is not None:
-        return True, [_find(reading.time, fields)]
+        told = _find(reading.time, fields)
+        return told, [f for f in fields if f is told or clock.is_time(f, groups, sort=False)]
     if source.time:
-        return False, [field for field in fields if field.name == source.time]
-    return False, clock.timestamps(fields, groups, reading)
+        return None, [field for field in fields if field.name == source.time]
+    return None, clock.timestamps(fields, groups, reading)
 
 
 def _find(name: Any, fields: list[Field]) -> Field:
@@ -125,6 +126,8 @@ def _modelled(
             why = "as further times"
         else:
             why = _unfit(field, groups, source, alone=len(fields) == 1 and not time)
+        if why and field.kind == "text" and field.meaning == "measure" and not source.default:
+            reading.warn(f"{field} has text such as {field.cell(0)}, and is not modelled")
         if why:
             left.setdefault(why, []).append(field.name)
         else:
