@@ -171,6 +171,7 @@ def _weights(table: Table, nominal: Sequence[bool], places: Sequence[Ints]) -> F
     """``weights[lag - 1, d]``: column d's strongest correlation with a row at least that far on.
 
     Values, ranks and distances from the median all count, so that a U-shaped dependence does.
+    It is divided by the square of the lag, since an older row mostly repeats what newer ones tell.
     """
 
     def features(rows: Ints) -> Floats:
@@ -184,4 +185,4 @@ def _weights(table: Table, nominal: Sequence[bool], places: Sequence[Ints]) -> F
     strength = np.array([np.abs(features(rows) @ now.T).max(axis=1) for rows in places[1:]])
     strength = strength.reshape(len(strength), -1, 3).max(axis=2) / len(places[0])
     lasting = np.maximum.accumulate(strength[::-1].round(3))[::-1]
-    return np.maximum(lasting, _LEAST_WEIGHT) / np.arange(1, len(places))[:, None]
+    return np.maximum(lasting, _LEAST_WEIGHT) / np.arange(1, len(places))[:, None] ** 2

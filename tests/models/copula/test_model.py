@@ -54,9 +54,9 @@ def test_windows_occur_as_often_as_in_the_trace(window):
 def test_a_wider_window_finds_dependence_that_skips_a_row():
     trace = autoregressive(20_000, denominator=(1, 0, -0.8))
     assert abs(cl.Copula.fit(trace).correlations(2)[2, 0, 0]) < 0.03
-    for window in (3, 12):
-        found = cl.Copula.fit(trace, window=window).correlations(2)[2, 0, 0]
-        assert found == pytest.approx(0.8, abs=0.08)
+    three, twelve = (cl.Copula.fit(trace, window=m).correlations(2)[2, 0, 0] for m in (3, 12))
+    assert three == pytest.approx(0.8, abs=0.03)
+    assert 0.6 < twelve < three  # more rows share the same number of pasts
 
 
 def test_dependence_without_correlation_is_kept():
