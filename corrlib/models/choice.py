@@ -11,15 +11,17 @@ from corrlib._part import Part
 class Selection(Part, tag="selection"):
     """Why a model was chosen.
 
-    ``reason`` is one sentence. ``notes`` are the cautions: independence is good enough, the trace
-    looks non-stationary, no model is good. ``ranking`` has a row per candidate, the winner first.
+    ``reason`` is one sentence. ``findings`` holds any of "independent", "non-stationary" and
+    "no good model", and ``notes`` a sentence on each. ``ranking`` has a row per candidate, the
+    winner first.
     """
 
     def __init__(
-        self, reason: str, notes: Sequence[str], candidates: Sequence[Mapping[str, Any]]
+        self, reason: str, findings: Mapping[str, str], candidates: Sequence[Mapping[str, Any]]
     ) -> None:
         self.reason = reason
-        self.notes = tuple(notes)
+        self.findings = tuple(findings)
+        self.notes = tuple(findings.values())
         self._candidates = tuple(dict(candidate) for candidate in candidates)
 
     @property
@@ -31,4 +33,5 @@ class Selection(Part, tag="selection"):
         return "\n".join([self.reason, *self.notes])
 
     def _state(self) -> dict[str, Any]:
-        return {"reason": self.reason, "notes": self.notes, "candidates": self._candidates}
+        findings = dict(zip(self.findings, self.notes, strict=True))
+        return {"reason": self.reason, "findings": findings, "candidates": self._candidates}

@@ -1,5 +1,6 @@
 """Fitting by name, comparing models, and choosing among them."""
 
 from corrlib.selection.fitting import fit
+from corrlib.selection.measures import compare
 
-__all__ = ["fit"]
+__all__ = ["compare", "fit"]

@@ -86,10 +86,17 @@ def _principal_axis(points: np.ndarray, mean: Floats, axis: Floats) -> float:
     return total
 
 
+@jit(inline="always")
+def _between(low: int, end: int, seed: int, draw: int) -> int:
+    """Draw number ``draw`` of the SplitMix64 stream ``seed``, as an integer in ``low:end``."""
+    z = np.uint64(seed) + np.uint64(draw) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return low + np.int64(((z >> np.uint64(32)) * np.uint64(end - low)) >> np.uint64(32))
+
+
 @jit
-def refine(
-    blocks: Ints, bounds: Ints, children: Ints, firsts: Ints, rng: np.random.Generator
-) -> Ints:
+def refine(blocks: Ints, bounds: Ints, children: Ints, firsts: Ints, seed: int) -> Ints:
     """For each child of each of ``blocks``, a random member of the child's class."""
     count = 0
     for b in blocks:
@@ -99,23 +106,23 @@ def refine(
     for b in blocks:
         for k in range(bounds[b], bounds[b + 1]):
             c = children[k]
-            members[t] = firsts[c] + int(rng.random() * (firsts[c + 1] - firsts[c]))
+            members[t] = _between(firsts[c], firsts[c + 1], seed, t)
             t += 1
     return members
 
 
 @jit
-def walk(last: int, steps: int, successors: Ints, firsts: Ints, rng: np.random.Generator) -> Ints:
+def walk(last: int, steps: int, successors: Ints, firsts: Ints, seed: int) -> Ints:
     """The blocks after ``last``: each a random member of the class that followed the one before."""
     path = np.empty(steps, np.int64)
     for t in range(steps):
         c = successors[last]
-        last = path[t] = firsts[c] + int(rng.random() * (firsts[c + 1] - firsts[c]))
+        last = path[t] = _between(firsts[c], firsts[c + 1], seed, t)
     return path
 
 
 @jit
-def tours(count: int, successors: Ints, firsts: Ints, rng: np.random.Generator) -> Ints:
+def tours(count: int, successors: Ints, firsts: Ints, seed: int) -> Ints:
     """Walks from class 0 that each use every block once, uniform over all such walks.
 
     Blocks are the edges of a graph on the classes, and the walk is an Euler circuit. It is fixed by
@@ -125,13 +132,15 @@ def tours(count: int, successors: Ints, firsts: Ints, rng: np.random.Generator) 
     classes, total = firsts.size - 1, successors.size
     path = np.empty(count * total, np.int64)
     exits, last = np.empty(total, np.int64), np.empty(classes, np.int64)
+    draw = 0
     for tour in range(count):
         rooted = np.zeros(classes, np.bool_)
         rooted[0] = True
         for start in range(classes):
             c = start
             while not rooted[c]:
-                last[c] = firsts[c] + int(rng.random() * (firsts[c + 1] - firsts[c]))
+                draw += 1
+                last[c] = _between(firsts[c], firsts[c + 1], seed, draw)
                 c = successors[last[c]]
             c = start
             while not rooted[c]:
@@ -145,7 +154,8 @@ def tours(count: int, successors: Ints, firsts: Ints, rng: np.random.Generator) 
                 end -= 1
                 exits[last[c]], exits[end] = exits[end], exits[last[c]]
             for i in range(first + 1, end):
-                j = first + int(rng.random() * (i - first + 1))
+                draw += 1
+                j = _between(first, i + 1, seed, draw)
                 exits[i], exits[j] = exits[j], exits[i]
         used = firsts[:-1].copy()
         c = 0

@@ -21,7 +21,9 @@ from corrlib.models.multiscale.hierarchy import Hierarchy
 _CONTEXTS = (0.0, 0.3, 0.8)
 _LAGS = np.array([1, 2, 4, 8, 16, 32])
 _CHECKED_COLUMNS = 8
-_FINALISTS = 4
+# Each round's rows to simulate per candidate, and the fewest and most runs that they may make.
+_ROUNDS = ((1_200_000, 3, 40), (4_000_000, 6, 100), (14_000_000, 12, 300))
+_SURVIVORS = (8, 3)  # that enter the second and the third round
 _QUEUE_TOLERANCE = np.log(1.1)
 _CHANCE_TOLERANCE = np.log(1.25)  # of independent rows, where the trace's own noise explains it
 
@@ -44,17 +46,23 @@ def calibrate(
     """The chosen cascade for ``table``, with top blocks of at most ``memory`` rows."""
     queue = TraceQueue.of(table)
     judge = _Judge(table, queue, rng)
+    rounds = [int(np.clip(rows // len(table), few, many)) for rows, few, many in _ROUNDS]
     tried = []
     for candidate in _candidates(Hierarchy(table, queue, rng), memory):
-        verdict = judge(candidate, judge.quick_runs)
-        if verdict.misfit == 0:  # fresh runs, since one of many candidates passes by luck
-            verdict = judge(candidate, judge.careful_runs)
-            if verdict.misfit == 0:
-                return candidate, verdict
-        tried.append((candidate, verdict))
-        tried = sorted(tried, key=lambda pair: pair[1].misfit)[:_FINALISTS]
-    finals = [(candidate, judge(candidate, judge.careful_runs)) for candidate, _ in tried]
-    return min(finals, key=lambda pair: pair[1].misfit)
+        for runs in rounds:  # fresh runs each time, since one of many candidates passes by luck
+            verdict = judge(candidate, runs)
+            if verdict.misfit > 0:
+                break
+        else:
+            return candidate, verdict
+        tried = sorted([*tried, (candidate, verdict)], key=_misfit)[: _SURVIVORS[0]]
+    for runs, survivors in zip(rounds[1:], _SURVIVORS, strict=True):
+        tried = sorted(((c, judge(c, runs)) for c, _ in tried[:survivors]), key=_misfit)
+    return tried[0]
+
+
+def _misfit(pair: tuple[Candidate, Verdict]) -> float:
+    return pair[1].misfit
 
 
 def _candidates(hierarchy: Hierarchy, memory: int | None) -> Iterator[Candidate]:
@@ -73,8 +81,6 @@ class _Judge:
     def __init__(self, table: Table, queue: TraceQueue | None, rng: np.random.Generator) -> None:
         self.table, self.queue, self.rng = table, queue, rng
         n = len(table)
-        self.quick_runs = int(np.clip(3_000_000 // n, 4, 64))
-        self.careful_runs = int(np.clip(16_000_000 // n, 16, 256))
         # Values with outliers tamed, and distances from the median for non-linear dependence.
         values = table.values[:_CHECKED_COLUMNS]
         extremes = [np.abs(mid_ranks(column) - 0.5) for column in values]
@@ -89,9 +95,9 @@ class _Judge:
         n = len(self.table)
         values, scores = self.table.values[:, candidate.kept], self.scores[:, candidate.kept]
         waits, shapes = [], []
-        for run in range(runs if self.queue else max(2, runs // 5)):
-            rows = _first(candidate.cascade.rows(self.rng, repeat(min(n, 32768))), n)
-            if run < max(2, runs // 5):
+        for run in range(runs if self.queue else max(2, runs // 8)):
+            rows = _first(candidate.cascade.rows(self.rng, repeat(min(n, 16384))), n)
+            if run < max(2, runs // 8):
                 shapes.append(self._shape(scores.take(rows, axis=1)))
             if self.queue:
                 waits.append(self.queue.waits(values.take(rows, axis=1)))
@@ -111,8 +117,9 @@ class _Judge:
             if candidate.cascade.successors is None:
                 misses.append((bias / np.clip(3 * noise, 0.05, _CHANCE_TOLERANCE)).max())
             else:  # what a study with 40 replications would see, at two standard errors
-                misses.append((bias + 2 * noise / np.sqrt(min(runs, 40))).max() / _QUEUE_TOLERANCE)
-        return Verdict(float(np.maximum(np.square(misses) - 1, 0).sum()), error)
+                misses.append((bias + 2 * noise / np.sqrt(40)).max() / _QUEUE_TOLERANCE)
+        excess = np.maximum(np.square(misses) - 1, 0)
+        return Verdict(float(excess[:2].sum() / 3 + excess[2:].sum()), error)  # the queue leads
 
     def _shape(self, scores: np.ndarray) -> tuple[Floats, Floats]:
         """The correlation matrices at the lags, and the variance of block means at each scale."""

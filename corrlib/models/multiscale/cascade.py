@@ -63,8 +63,8 @@ class Cascade(Part):
     ) -> Iterator[tuple[Ints, int]]:
         """Runs of top blocks, each with the rows to skip: the first starts at a uniform row."""
         count, total = len(self.lengths), int(self.lengths.sum())
-        chain = (self.successors, self.firsts[-1], rng)
-        blocks = tours(1, *chain) if self.balanced else np.arange(count)
+        chain = (self.successors, self.firsts[-1])
+        blocks = tours(1, *chain, _seed(rng)) if self.balanced else np.arange(count)
         ends = np.cumsum(self.lengths[blocks])
         row = rng.integers(total)
         first = int(np.searchsorted(ends, row, side="right"))
@@ -73,11 +73,11 @@ class Cascade(Part):
         for size in sizes:
             steps = size * count // total + 1
             if self.balanced:
-                blocks = tours(size // total + 1, *chain)
+                blocks = tours(size // total + 1, *chain, _seed(rng))
             elif self.successors is None:
                 blocks = rng.integers(count, size=steps)
             else:
-                blocks = walk(blocks[-1], steps, *chain)
+                blocks = walk(blocks[-1], steps, *chain, _seed(rng))
             yield blocks, 0
 
     def _refined(
@@ -86,10 +86,11 @@ class Cascade(Part):
         if level == 0:
             yield blocks
             return
-        below = (self.bounds[level - 1], self.children[level - 1], self.firsts[level - 1], rng)
+        below = (self.bounds[level - 1], self.children[level - 1], self.firsts[level - 1])
         while len(blocks):
-            count = max(1, 2 * next(sizes) // self.sizes[level])
-            yield from self._refined(level - 1, refine(blocks[:count], *below), rng, sizes)
+            count = max(1, next(sizes) // self.sizes[level])
+            members = refine(blocks[:count], *below, _seed(rng))
+            yield from self._refined(level - 1, members, rng, sizes)
             blocks = blocks[count:]
 
     def _state(self) -> dict[str, Any]:
@@ -105,6 +106,10 @@ class Cascade(Part):
             "successors": self.successors,
             "balanced": self.balanced,
         }
+
+
+def _seed(rng: np.random.Generator) -> int:
+    return int(rng.integers(1 << 63))
 
 
 def _offsets(name: str, counts: ArrayLike) -> Ints:

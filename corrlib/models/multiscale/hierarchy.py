@@ -4,6 +4,7 @@ Two blocks share a class when they are alike in their means, their first and las
 that they meet in a queue, and the level of the trace around them.
 """
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -24,7 +25,7 @@ _MOST_LABELS = 16  # of a categorical column that are told apart one by one
 _LONGEST_PERIOD = 512
 
 # The weight of each feature, a column's standardised values having weight 1.
-_RANKS, _NET_WORK, _EDGES, _BACKLOG = 0.3, 2.0, 0.3, 0.3
+_RANKS, _EXTREMES, _NET_WORK, _EDGES, _BACKLOG = 0.3, 0.5, 2.0, 0.3, 0.3
 _BACKLOG_LOADS = (0.25, 0.45, 0.65, 0.85)
 
 
@@ -34,12 +35,12 @@ class Hierarchy:
     def __init__(self, table: Table, queue: TraceQueue | None, rng: np.random.Generator) -> None:
         self.table = table
         ranks = standardised(np.array([mid_ranks(column) for column in table.values]))
-        self.period = row_period(Table(table.columns, ranks, table.bounds))
+        self.period = row_period(table)
         self.sizes = _block_sizes(int(np.diff(table.bounds).max()), len(table), self.period)
         self._starts = _block_starts(table, self.sizes)
 
         values = list(_value_features(table))
-        features = [*values, *(_RANKS * ranks)]
+        features = [*values, *(_RANKS * ranks), *(_EXTREMES * standardised(np.abs(ranks)))]
         backlogs = []
         if queue is not None:
             gaps = table.values[queue.gap] / queue.mean_gap
@@ -51,7 +52,7 @@ class Hierarchy:
         self._edges = self._features[: len(values)]
         self._backlogs = np.array(backlogs, dtype=np.float32).reshape(-1, len(table))
 
-        self._row_labels = _classify(self._features, None, len(table) // _BRANCHING)
+        self._row_labels = _classify(self._features, None, len(table) // 4)
         self._kept, self._row_counts = _by_class(self._row_labels, _MOST_ROWS, rng)
         self._rng = rng
         self._labels: dict[tuple[int, float], Ints] = {}
@@ -108,7 +109,7 @@ class Hierarchy:
             weight = _BACKLOG * np.sqrt(means.var(axis=1).sum() / spread)
             parts += [weight * backlog, *(weight * self._backlogs[:, rows] for rows in ends)]
         if context:
-            # Without this, a block is swapped for one from a calmer stretch, and slow swings shrink.
+            # Without it, blocks are swapped for ones from calmer stretches: slow swings shrink.
             running = np.cumsum(np.pad(np.vstack([sums, lengths]), ((0, 0), (1, 0))), axis=1)
             sequence = np.searchsorted(self.table.bounds, starts, side="right")
             first, end = np.searchsorted(starts, self.table.bounds[[sequence - 1, sequence]])
@@ -120,22 +121,27 @@ class Hierarchy:
         return np.vstack(parts, dtype=np.float32)
 
 
-def row_period(scores: Table) -> int:
-    """The number of rows after which some column's pattern repeats, or 1 if none does.
+def row_period(table: Table) -> int:
+    """The number of rows after which the columns' patterns repeat, or 1 if they do not."""
+    table = table.rows(0, 200_000)
+    longest = min(_LONGEST_PERIOD, int(np.diff(table.bounds).max()) // 12)
+    period = 1
+    for column, values in zip(table.columns[:8], table.values, strict=False):
+        for scores in (standardised(values[None]).clip(-8, 8), mid_ranks(values)[None]):
+            joint = math.lcm(period, _period(Table((column,), scores, table.bounds), longest))
+            period = joint if joint <= longest else period
+    return period
 
-    A period is a lag whose first four multiples stand out from the autocorrelations between them.
-    """
-    scores = scores.rows(0, 200_000)
-    longest = min(_LONGEST_PERIOD, int(np.diff(scores.bounds).max()) // 12)
+
+def _period(scores: Table, longest: int) -> int:
+    """The least lag whose first four multiples stand out from the autocorrelations between."""
     if longest < 2:
         return 1
     periods = np.arange(2, longest + 1)
-    strength = np.zeros(len(periods))
-    for i in range(len(scores.columns)):
-        r = autocorrelation(scores.select([i]), 4 * longest)
-        between = np.cumsum(r[1:])[4 * periods - 1] / (4 * periods)
-        teeth = r[np.outer(periods, [1, 2, 3, 4])]
-        strength = np.maximum(strength, (teeth.mean(axis=1) + teeth.min(axis=1)) / 2 - between)
+    r = autocorrelation(scores, 4 * longest)
+    between = np.cumsum(r[1:])[4 * periods - 1] / (4 * periods)
+    teeth = r[np.outer(periods, [1, 2, 3, 4])]
+    strength = (teeth.mean(axis=1) + teeth.min(axis=1)) / 2 - between
     if strength.max() < 0.05 + 3 / np.sqrt(len(scores)):
         return 1
     near = np.flatnonzero(strength >= 0.85 * strength.max())
@@ -181,10 +187,12 @@ def _backlog(gaps: Floats, service: Floats, bounds: Ints) -> Floats:
 
 
 def _classify(features: np.ndarray, lengths: Ints | None, most: int) -> Ints:
-    """About n^0.7 classes for n items, never mixing lengths."""
-    count = max(1, min(round(features.shape[1] ** 0.7), most, _MOST_CLASSES))
+    """About n^0.8 classes for n items, never mixing lengths."""
+    count = max(1, min(round(features.shape[1] ** 0.8), most, _MOST_CLASSES))
     labels = quantise(features.T.copy(), count)
-    return labels if lengths is None else np.unique(lengths * count + labels, return_inverse=True)[1]
+    if lengths is None:
+        return labels
+    return np.unique(lengths * count + labels, return_inverse=True)[1]
 
 
 def _by_class(labels: Ints, most: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
