@@ -9,6 +9,7 @@ from corrlib._types import Floats, Ints
 from corrlib.phasetype._kernels import mixture_em
 
 _IMPOSSIBLE = -1e9
+_KEPT = 2.0**24
 
 
 class Branches(NamedTuple):
@@ -30,8 +31,6 @@ class Sample:
     """
 
     def __init__(self, x: Floats, w: Floats, order: int, discrete: bool, width: float) -> None:
-        from scipy.special import gammaln
-
         logs = np.log(x)
         cells = np.floor(logs / width + 0.382) if width else x
         # A discrete branch cannot be shorter than its shape, so small values stay apart.
@@ -41,19 +40,21 @@ class Sample:
         self.discrete = discrete
         self.w = mass / mass.sum()
         self.x = np.add.reduceat(w * x, starts) / mass
-        k = np.arange(order)[:, None]
         if discrete:  # log C(x - 1, k), summed term by term: gammaln would cancel for a large x
-            terms = np.log(np.maximum(self.x - k, 1e-300))
+            k = np.arange(order)[:, None]
+            terms = np.log(np.maximum(self.x - k, 1e-300) / np.maximum(k, 1))
             terms[0] = 0
-            self.base = np.where(self.x > k + 0.5, terms.cumsum(0) - gammaln(k + 1), _IMPOSSIBLE)
+            self.base = np.where(self.x > k + 0.5, terms.cumsum(0), _IMPOSSIBLE)
         else:
-            self.base = k * (np.add.reduceat(w * logs, starts) / mass) - gammaln(k + 1)
+            self._logs = np.add.reduceat(w * logs, starts) / mass
+            self.base = _erlang_base(self._logs, order)
 
     def blur(self) -> None:
-        """Drop the last digits, so that a search takes the same turns in any unit."""
-        for values in (self.x, self.w, self.base):
+        """Keep 24 bits, so that where the likelihood is flat EM ends alike in any unit."""
+        for values in (self.x, self.w):
             fraction, exponent = np.frexp(values)
-            values[...] = np.ldexp(np.rint(fraction * 2.0**20) / 2.0**20, exponent)
+            values[...] = np.ldexp(np.rint(fraction * _KEPT) / _KEPT, exponent)
+        self.base = _erlang_base(np.rint(self._logs * _KEPT) / _KEPT, len(self.base))
 
     def improve(self, start: Branches, cycles: int, tolerance: float) -> Branches:
         """Run EM until a cycle of three steps gains less than ``tolerance``."""
@@ -81,3 +82,9 @@ class Sample:
         """Means at which to try a new branch: spread by weight, and evenly on the log scale."""
         by_weight = self.quantiles(np.linspace(0.02, 0.98, 20))
         return np.unique(np.append(by_weight, np.geomspace(self.x[0], self.x[-1], 20)))
+
+
+def _erlang_base(logs: Floats, order: int) -> Floats:
+    """log(x^k / k!) for each k below ``order``."""
+    k = np.arange(order)[:, None]
+    return k * logs - np.log(np.maximum(k, 1)).cumsum(axis=0)

@@ -137,14 +137,15 @@ def _fit(
     coarse = Sample(x, w, order, discrete, min(0.3 / np.sqrt(order), 0.06))
     if len(coarse.x) > _SEARCH_CELLS:
         coarse = Sample(x, w, order, discrete, min(span / _SEARCH_CELLS, 0.2))
+    fine = Sample(x, w, order, discrete, 0.0 if len(x) <= _FINAL_CELLS else 0.002)
     if not discrete:
         coarse.blur()
+        fine.blur()
     if lengths:
         leaders = race(coarse, arrangements(coarse, lengths), patient=True)
     else:
         leaders = search_shapes(coarse, order)
 
-    fine = Sample(x, w, order, discrete, 0.0 if len(x) <= _FINAL_CELLS else 0.002)
     best, *others = (fine.improve(leader, 3, 1e-10) for leader in leaders)
     for other in others:
         best = other if other.likelihood > best.likelihood + 1e-8 else best
@@ -158,4 +159,5 @@ def _fit(
         )
     rank = np.argsort(best.means)
     weights = best.weights[rank] * w.sum() / best.weights.sum()
-    return Branches(best.shape[rank], weights, best.means[rank] * unit)
+    means = best.means[rank]
+    return Branches(best.shape[rank], weights, means * (mass @ values) / (weights @ means))

@@ -79,11 +79,12 @@ def test_em_reports_the_true_likelihood_and_never_lowers_it(seed):
 
 
 @pytest.mark.parametrize("unit", [1e-9, 3600.0, 1e9])
-def test_the_unit_does_not_matter(unit):
-    x = np.random.default_rng(0).lognormal(0, 1.5, 30_000)
-    law, scaled = cl.fit_hyper_erlang(x, 8), cl.fit_hyper_erlang(x * unit, 8)
-    assert_allclose(scaled.T * unit, law.T, rtol=1e-6)
-    assert_allclose(scaled.alpha, law.alpha, rtol=1e-6)
+@pytest.mark.parametrize("rows", [3000, 30_000])
+def test_the_unit_does_not_matter_even_with_phases_to_spare(unit, rows):
+    x = np.random.default_rng(0).exponential(2.0, rows)
+    law, scaled = cl.fit_hyper_erlang(x, 10), cl.fit_hyper_erlang(x * unit, 10)
+    assert_allclose(scaled.T * unit, law.T, rtol=1e-12)
+    assert_allclose(scaled.alpha, law.alpha, rtol=1e-12)
 
 
 def test_zeros_become_an_atom_and_leave_the_rest_alone():
