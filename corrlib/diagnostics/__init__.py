@@ -1,5 +1,6 @@
 """Measures of a trace, and of how well generated rows match it."""
 
+from corrlib.diagnostics.campus import campus_queues
 from corrlib.diagnostics.correlation import autocorrelation, correlations
 from corrlib.diagnostics.fidelity import QueueComparison, copied_share, queue_error
 from corrlib.diagnostics.goodness import ks_test, mar, max_statistics_difference, msr
@@ -12,6 +13,7 @@ __all__ = [
     "IndependenceResult",
     "QueueComparison",
     "autocorrelation",
+    "campus_queues",
     "copied_share",
     "correlations",
     "finite_queue",

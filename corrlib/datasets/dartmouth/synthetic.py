@@ -9,10 +9,8 @@ import pandas as pd
 
 from corrlib._checks import whole_number
 from corrlib._types import Ints, Seed
+from corrlib.datasets.dartmouth.movement import SYNTHETIC_LABEL
 from corrlib.errors import CorrlibError
-
-LABEL = "SYNTHETIC.txt"
-"""A file of this name among the movement files marks what is read from them as synthetic."""
 
 _KINDS = ["Res"] * 6 + ["Acad"] * 4 + ["Lib"] * 2 + ["Soc"] * 2
 _NAMES = [f"{kind}Bldg{number}" for number, kind in enumerate(_KINDS, 1)]
@@ -62,7 +60,7 @@ def _write(folder: Path, users: int, rng: np.random.Generator) -> None:
 
     movement = folder / "movement"
     movement.mkdir()
-    (movement / LABEL).write_text("Synthetic: made up by corrlib, not measured at Dartmouth.\n")
+    (movement / SYNTHETIC_LABEL).write_text("Synthetic: made up, not measured at Dartmouth.\n")
     for user, card in enumerate(cards):
         rows = [values[user].tolist() for values in (begins, ends, building, points, pause)]
         lines = (

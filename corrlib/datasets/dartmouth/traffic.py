@@ -1,0 +1,141 @@
+"""Who sent or received how many bytes when, from packet captures or from a table."""
+
+import os
+import warnings
+from collections.abc import Iterator, Mapping
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from corrlib._types import Floats, Ints
+from corrlib.datasets.dartmouth.movement import user_name
+from corrlib.errors import CorrlibError, CorrlibWarning
+from corrlib.traces.captures import is_capture, packets
+from corrlib.traces.clock import read_clock
+from corrlib.traces.fields import as_fields
+from corrlib.traces.reading import read_source
+from corrlib.traces.source import Reading, listed
+from corrlib.traces.unpack import Content, unpack
+
+Records = tuple[Ints, Floats, Floats]
+"""Each record's user (-1 for one without movement), seconds since 1970, and bytes."""
+
+_COLUMNS = ("user", "time", "bytes")
+_BATCH = 200_000
+_ETHERNET, _WIFI, _PRISM, _RADIOTAP = 1, 105, 119, 127
+
+
+def read_traffic(traffic: Any, users: Mapping[str, int]) -> Iterator[Records]:
+    """The records of a DataFrame, a file, a folder of files or a list of them, piece by piece."""
+    if isinstance(traffic, pd.DataFrame):
+        yield _from_frame(traffic, users)
+        return
+    if isinstance(traffic, list | tuple):
+        for part in traffic:
+            yield from read_traffic(part, users)
+        return
+    if not isinstance(traffic, str | os.PathLike):
+        raise CorrlibError(f"traffic must be a path or a DataFrame, not {type(traffic).__name__}")
+    path = Path(os.path.expanduser(traffic))
+    files = [path]
+    if path.is_dir():
+        beside = (".", "readme", "license", "licence")
+        files = [
+            f for f in path.rglob("*") if f.is_file() and not f.name.lower().startswith(beside)
+        ]
+    for file in sorted(files):
+        reading = Reading()
+        try:
+            content = unpack(file)[0]
+            if is_capture(content):
+                yield from _from_capture(content, reading, users)
+            else:
+                yield _from_table(file, reading, users)
+        except CorrlibError as error:
+            raise CorrlibError(f"{file}: {error}") from error.__cause__
+        for message in reading.warnings:
+            warnings.warn(f"{file}: {message}", CorrlibWarning, stacklevel=3)
+
+
+def _from_capture(
+    content: Content, reading: Reading, users: Mapping[str, int]
+) -> Iterator[Records]:
+    """A packet counts for its sender and for its receiver."""
+    cards = {bytes.fromhex(name): i for name, i in users.items() if _is_address(name)}
+    stream = packets(content, reading)
+    while batch := list(islice(stream, _BATCH)):
+        found = [
+            (cards[address], time // 10**9, size)
+            for time, size, _, link, start, stop in batch
+            for address in _addresses(content[start : min(stop, start + 256)], link)
+            if address in cards
+        ]
+        user, seconds, sizes = np.array(found, dtype=np.int64).reshape(-1, 3).T
+        yield user, seconds.astype(np.float64), sizes.astype(np.float64)
+
+
+def _is_address(name: str) -> bool:
+    return len(name) == 12 and not name.strip("0123456789abcdef")
+
+
+def _addresses(packet: bytes, link: int) -> set[bytes]:
+    if link == _ETHERNET:
+        return {packet[:6], packet[6:12]}
+    if link == _RADIOTAP:
+        packet = packet[int.from_bytes(packet[2:4], "little") :]
+    elif link == _PRISM:
+        packet = packet[144:]
+    elif link != _WIFI:
+        raise CorrlibError(
+            f"its link type {link} does not name both ends of a packet; give Ethernet or 802.11 "
+            "captures, or a table of user, time and bytes"
+        )
+    carries_data = len(packet) >= 16 and packet[0] & 0x0C == 0x08
+    return {packet[4:10], packet[10:16]} if carries_data else set()
+
+
+def _from_table(file: Path, reading: Reading, users: Mapping[str, int]) -> Records:
+    fields = as_fields(read_source(file, reading), reading)
+    user, time, size = (fields[i] for i in _places([field.name for field in fields]))
+    clock = read_clock(time, None, reading)
+    amounts = size.values.astype(np.float64)
+    for field, bad in ((time, ~clock.known), (size, ~(np.isfinite(amounts) & (amounts >= 0)))):
+        if bad.any():
+            raise CorrlibError(f"{field} has {field.cell(bad.argmax())}; mend or drop that row")
+    known = _numbered(user.encoded.dictionary.to_pylist(), users)
+    # The ticks of dates count from 1970, but those of numbers from the first row.
+    seconds = time.values if time.kind == "number" else clock.seconds(clock.ticks)
+    return known[user.encoded.indices.to_numpy()], seconds.astype(np.float64), amounts
+
+
+def _from_frame(frame: pd.DataFrame, users: Mapping[str, int]) -> Records:
+    user, time, size = (frame.iloc[:, i] for i in _places(list(frame.columns)))
+    if time.dtype.kind == "M":
+        time = (pd.to_datetime(time, utc=True) - pd.Timestamp(0, tz="UTC")).dt.total_seconds()
+    numbers = []
+    for column in (time, size):
+        values = pd.to_numeric(column, errors="coerce").to_numpy(np.float64, na_value=np.nan)
+        if (bad := ~(np.isfinite(values) & (values >= 0))).any():
+            raise CorrlibError(
+                f"the traffic's column {column.name!r} has {column.iloc[bad.argmax()]} in row "
+                f"{bad.argmax()} (counting from 0); mend or drop that row"
+            )
+        numbers.append(values)
+    codes, names = pd.factorize(user, use_na_sentinel=False)
+    return _numbered(list(names), users)[codes], numbers[0], numbers[1]
+
+
+def _places(names: list[Any]) -> list[int]:
+    plain = [str(name).strip().lower() for name in names]
+    if not set(_COLUMNS) <= set(plain):
+        raise CorrlibError(
+            f"a traffic table needs the columns user, time and bytes, and this has {listed(names)}"
+        )
+    return [plain.index(name) for name in _COLUMNS]
+
+
+def _numbered(names: list[Any], users: Mapping[str, int]) -> Ints:
+    return np.array([users.get(user_name(str(name)), -1) for name in names], dtype=np.int64)
