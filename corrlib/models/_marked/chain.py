@@ -36,7 +36,7 @@ class Chain:
         shape, even = (self.states, self.states), np.full(self.states, 1 / self.states)
         step = sparse.csr_array((self.probabilities, (self.targets, self.sources)), shape=shape)
         system = LinearOperator(shape, lambda x: x - step @ x + even * x.sum(), dtype=np.float64)
-        vector = np.maximum(lgmres(system, even, even, rtol=1e-10, maxiter=100)[0], 0.0)
+        vector = np.maximum(lgmres(system, even, even, rtol=1e-10, maxiter=30)[0], 0.0)
         return vector / vector.sum()
 
     def walk(self, start: Floats, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Ints]:

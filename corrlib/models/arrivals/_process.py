@@ -93,6 +93,33 @@ def arrivals(
     return (_by_leaps if leaping else _by_transitions)(D0, D, start, rng, sizes)
 
 
+def _by_transitions(
+    D0: Floats, D: Floats, start: Floats, rng: np.random.Generator, sizes: Iterator[int]
+) -> Iterator[tuple[Floats, Ints]]:
+    """Simulate every transition, but pass through an Erlang branch with one gamma draw."""
+    rates = -np.diag(D0)
+    flows = np.concatenate([[D0 + np.diag(rates)], D]).transpose(1, 0, 2)
+    onward = flows[:, 0].argmax(axis=1)
+    passes = (np.count_nonzero(flows, axis=(1, 2)) == 1) & flows[:, 0].any(axis=1)
+    passes &= np.abs(rates[onward] / rates - 1) < 1e-11
+    ends, phases = np.arange(len(D0)), np.ones(len(D0))
+    while (moving := passes[ends]).any():
+        ends, phases = np.where(moving, onward[ends], ends), phases + moving
+    flows = flows[ends]
+    sources, kinds, targets = np.nonzero(flows)
+    mean_stay, edge_marks, waited = 1 / rates[sources], kinds - 1, 0.0
+    edge_phases = phases[sources]
+    for edges in Chain(sources, targets, flows[flows > 0]).walk(start, rng, sizes):
+        if passes.any():
+            gaps = rng.standard_gamma(edge_phases.take(edges))
+        else:
+            gaps = rng.standard_exponential(len(edges))
+        marks = np.empty_like(edges)
+        count, waited = collect_arrivals(edges, gaps, mean_stay, edge_marks, waited, marks)
+        if count:
+            yield gaps[:count], marks[:count]
+
+
 def _by_leaps(
     D0: Floats, D: Floats, start: Floats, rng: np.random.Generator, sizes: Iterator[int]
 ) -> Iterator[tuple[Floats, Ints]]:
@@ -107,17 +134,3 @@ def _by_leaps(
         steps, marks = np.empty(size), np.empty(size, dtype=np.int64)
         state = leap_to_arrivals(rng.random((size, 2)), state, *tables, steps, marks)
         yield rng.standard_gamma(steps) / rate, marks
-
-
-def _by_transitions(
-    D0: Floats, D: Floats, start: Floats, rng: np.random.Generator, sizes: Iterator[int]
-) -> Iterator[tuple[Floats, Ints]]:
-    rates = -np.diag(D0)
-    flows = np.concatenate([[D0 + np.diag(rates)], D]).transpose(1, 0, 2)
-    sources, kinds, targets = np.nonzero(flows > 0)
-    mean_stay, edge_marks, waited = 1 / rates[sources], kinds - 1, 0.0
-    for edges in Chain(sources, targets, flows[flows > 0]).walk(start, rng, sizes):
-        gaps, marks = rng.standard_exponential(len(edges)), np.empty_like(edges)
-        count, waited = collect_arrivals(edges, gaps, mean_stay, edge_marks, waited, marks)
-        if count:
-            yield gaps[:count], marks[:count]

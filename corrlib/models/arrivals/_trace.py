@@ -3,6 +3,8 @@
 import warnings
 from typing import Any
 
+import numpy as np
+
 from corrlib._table import Table, gap_index
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError, RepairWarning
@@ -34,12 +36,12 @@ def positive_gaps(table: Table, index: int, *, warn: bool) -> Floats:
             f"{'categories' if column.is_categorical else what}; name another with gap=, or "
             "choose another model"
         )
-    zeros = (gaps == 0).mean()
+    zeros = np.count_nonzero(gaps == 0)
     if warn and zeros:
         warnings.warn(
-            f"{(gaps == 0).sum():,} of the gaps in column {column.name!r} ({zeros:.1%}) are zero, "
-            "which an arrival process cannot give, so they were spread over the least positive "
-            f"gap, {gaps[gaps > 0].min():g}; the markov model keeps zeros as they are",
+            f"column {column.name!r} is zero in {zeros:,} of {len(gaps):,} rows, which an arrival "
+            "process cannot fit, so arrivals at one time were spread over the least positive gap, "
+            f"{gaps[gaps > 0].min():g}; the markov model keeps zeros as they are",
             RepairWarning,
             stacklevel=3,
         )

@@ -97,9 +97,10 @@ class Markov(Model, tag="markov"):
         marks, count = classify(values, cuts), len(cuts) + 1
         by_class = laws.fit_sizes(column, values, marks, sizes)
         counts = count_transitions(table, marks, count, checked_order(order, count))
+        runs = _runs(marks, counts.histories, counts.weights)
 
         def by_transition(i: int) -> laws.Laws:
-            return _transition_laws(table, i, marks, count, order)
+            return laws.fit_laws(table.columns[i], table.values[i], *runs)
 
         rest, roles = laws.roles_of(table, gap_at, size_at)
         model = cls(
@@ -115,7 +116,7 @@ class Markov(Model, tag="markov"):
         if counts.added > max(0.01 * len(table), order):
             warnings.warn(
                 f"{counts.added / counts.weights.sum():.0%} of the transitions were added, from "
-                "the end of a sequence to the start of the next, to keep the shares of the classes; "
+                "the end of a sequence to the start of the next, to keep the classes' shares; "
                 "give longer sequences or a lower order",
                 RepairWarning,
                 stacklevel=2,
@@ -178,7 +179,9 @@ class Markov(Model, tag="markov"):
     def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
         columns = [self._laws[role] for role in self._roles]
         groups = [self._paths % len(column) for column in columns]
-        for edges in self._chain.walk(self.stationary, rng, sizes):
+        # Each distribution is called once a block, so many of them get longer blocks.
+        stretch = min(8, 1 + max(map(len, columns)) // 64)
+        for edges in self._chain.walk(self.stationary, rng, (stretch * size for size in sizes)):
             yield [laws.draw(c, g.take(edges), rng) for c, g in zip(columns, groups, strict=True)]
 
     def _facts(self) -> dict[str, Any]:
@@ -216,16 +219,20 @@ def _leading_columns(table: Table, gap: Any, size: Any) -> tuple[int | None, int
     return gap_at, size_at
 
 
-def _transition_laws(table: Table, index: int, marks: Ints, classes: int, order: int) -> laws.Laws:
-    """A column's distribution after each run of classes, of as many as `_MOST_GAP_LAWS` allows.
+def _runs(marks: Ints, histories: Ints, weights: Floats) -> tuple[Ints, int]:
+    """Each row's last few classes as one number, and how many such numbers there are.
 
-    A sequence's first rows have no full run before them. They count under the run that the end of
-    the sequence before gives them, so that every value is kept.
+    A sequence's first rows have no full run before them. They take the one that the sequence before
+    gives them, or if the chain never makes that, its commonest run to their class.
     """
+    classes, order = weights.shape[1], histories.shape[1]
     depth = max(d for d in range(2, order + 2) if d == 2 or classes**d <= _MOST_GAP_LAWS)
-    runs = sliding_window_view(np.concatenate([marks[1 - depth :], marks]), depth)
-    column, values = table.columns[index], table.values[index]
-    return laws.fit_laws(column, values, encode(runs, classes), classes**depth)
+    count = classes**depth
+    runs = encode(sliding_window_view(np.concatenate([marks[1 - depth :], marks]), depth), classes)
+    paths = encode(histories, classes)[:, None] * classes + np.arange(classes)
+    made = np.bincount(paths.ravel() % count, weights.ravel(), count)
+    commonest = made.reshape(-1, classes).argmax(axis=0) * classes + np.arange(classes)
+    return np.where(made[runs] > 0, runs, commonest[marks]), count
 
 
 def _checked(transitions: ArrayLike, histories: ArrayLike | None) -> tuple[Floats, Ints]:
