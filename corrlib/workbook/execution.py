@@ -123,13 +123,18 @@ def _manager(
                 self.transport, self.ip = "ipc", socket
             quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
             await super().start_kernel(**options | quiet | {"cwd": folder, "env": environment})
-
-        async def is_alive(self) -> bool:  # type: ignore[override]
-            if stop.is_set() and self.provisioner and self.provisioner.has_process:
-                await self.provisioner.kill()  # this is asked every second while a cell runs
-            return await super().is_alive()
+            threading.Thread(target=_watch, args=(self.provisioner, stop), daemon=True).start()
 
     return Manager
+
+
+def _watch(provisioner: Any, stop: threading.Event) -> None:
+    """A kernel is in a session of its own, so Ctrl-C does not reach it."""
+    process = provisioner.process
+    while process is not None and process.poll() is None:
+        if stop.wait(1):
+            process.kill()
+            return
 
 
 def _cleared(source: str) -> nbformat.NotebookNode:

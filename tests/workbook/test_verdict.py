@@ -21,7 +21,7 @@ def gaps(memory, n=4000, seed=0):
 def judged(trace, name):
     model = cl.fit(trace, name, rng=0)
     found = evidence.gather(as_table(trace), model, np.random.default_rng(0))
-    return verdict.dependence(found), verdict.trust(found, model)
+    return verdict.dependence(found, model), verdict.trust(found, model)
 
 
 def test_independent_draws_of_a_bursty_trace_are_not_to_be_trusted():

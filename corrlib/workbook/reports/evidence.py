@@ -10,6 +10,7 @@ from corrlib import diagnostics
 from corrlib._table import Table, as_table
 from corrlib._types import Floats
 from corrlib.diagnostics.fidelity import QueueComparison, TraceQueue
+from corrlib.diagnostics.goodness import ks_distance
 from corrlib.models.base import Model
 from corrlib.models.baselines import IID
 
@@ -89,7 +90,7 @@ def gather(table: Table, model: Model, rng: np.random.Generator) -> Evidence:
         largest(real),
         largest(real - made),
         float(ndtri(1 - _FALSE_ALARMS / (2 * tested)) / np.sqrt(len(head))),
-        np.array([_distance(a, b) for a, b in zip(head.values, long.values, strict=True)]),
+        np.array(list(map(ks_distance, np.sort(head.values), np.sort(long.values)))),
         diagnostics.copied_share(table, long),
     )
 
@@ -106,10 +107,3 @@ def _beyond_chance(queue: TraceQueue, waits: Floats) -> bool:
     quantile = stdtrit(runs - 1, 1 - _FALSE_ALARMS / (2 * len(queue.loads)))
     reach = quantile * logs.std(axis=0, ddof=1) * np.sqrt(1 + 1 / runs)
     return bool((np.abs(logs.mean(axis=0)) > reach).any())
-
-
-def _distance(real: Floats, made: Floats) -> float:
-    """Compared halfway between the trace's values, as a smooth model cannot match its steps."""
-    values, counts = np.unique(real, return_counts=True)
-    below = np.searchsorted(np.sort(made), (values[1:] + values[:-1]) / 2, side="right")
-    return float(np.abs(np.cumsum(counts)[:-1] / len(real) - below / len(made)).max(initial=0))

@@ -44,7 +44,11 @@ class Report:
     def verdict(self, title: str | None = None) -> Shown:
         """Whether dependence matters, which model to use, and how far to trust it."""
         found, model = self._found, self.model
-        answers = (verdict.dependence(found), verdict.choice(model), verdict.trust(found, model))
+        answers = (
+            verdict.dependence(found, model),
+            verdict.choice(model),
+            verdict.trust(found, model),
+        )
         matters, _, trust = answers
         queues = list(found.queues.values())
         summary = {
@@ -69,7 +73,15 @@ class Report:
     def ranking(self) -> Shown:
         """The candidates, the best first."""
         assert self.model.selection is not None
-        return _table(self.model.selection.ranking)
+        ranking = self.model.selection.ranking.dropna(axis=1, how="all")
+        shown = ranking.filter(["score", "marginals", "correlation", "nonlinear"]).map(_fixed)
+        if "queue_error" in ranking:
+            figures = ranking[["queue_error", "queue_low", "queue_high"]].dropna()
+            figures = figures.map(verdict.factor)
+            shown["queue error"] = figures["queue_error"]
+            shown["95% interval"] = figures["queue_low"] + " to " + figures["queue_high"]
+        shown["copied"] = ranking["copied"].map("{:.0%}".format, na_action="ignore")
+        return _table(shown.assign(status=ranking["status"]), words="status")
 
     def plots(self) -> None:
         """Show the trace beside independent draws and the model."""
@@ -149,7 +161,8 @@ class Report:
                     "greatest": values.max(),
                 }
             )
-        return _table(pd.DataFrame(facts.values(), pd.Index(facts, name="column")), lines)
+        frame = pd.DataFrame(facts.values(), pd.Index(facts, name="column"))
+        return _table(frame, words="holds", lines=lines)
 
 
 def _section(name: str, text: str, values: dict[str, Any], **record: Any) -> Shown:
@@ -157,14 +170,18 @@ def _section(name: str, text: str, values: dict[str, Any], **record: Any) -> Sho
     return Shown(text, {"text/html": page}, **record)
 
 
-def _table(frame: pd.DataFrame, lines: Any = ()) -> Shown:
-    header = [str(name).replace("_", " ") for name in (frame.index.name, *frame.columns)]
+def _table(frame: pd.DataFrame, *, words: str, lines: Any = ()) -> Shown:
+    header = [frame.index.name, *frame.columns]
     rows = [[_cell(value) for value in row] for row in frame.itertuples(name=None)]
-    numeric = [False, *(dtype.kind in "iuf" for dtype in frame.dtypes)]
+    numeric = [False, *(name != words for name in frame.columns)]
     text = "\n".join([*lines, *("  ".join(row) for row in (header, *rows))])
     return _section(
         "table", text, {"lines": lines, "header": header, "rows": rows, "numeric": numeric}
     )
+
+
+def _fixed(value: float) -> str:
+    return "" if np.isnan(value) else f"{value:.{3 if value < 1 else 1}f}"
 
 
 def _cell(value: Any) -> str:

@@ -44,7 +44,7 @@ class Answer(NamedTuple):
     grade: str = ""
 
 
-def dependence(found: Evidence) -> Answer:
+def dependence(found: Evidence, model: Model) -> Answer:
     """Does dependence matter here?"""
     strength = abs(found.strongest.trace)
     real = strength > found.chance
@@ -70,6 +70,8 @@ def dependence(found: Evidence) -> Answer:
         if not found.queue_beyond_chance and independent.error >= _MATTERS:
             text += " In a trace of this length chance can explain that."
         reasons.insert(0, text)
+    if "independent" in _findings(model) and len(found.table) >= FEW_ROWS:
+        return Answer("No dependence that matters was found", reasons)
     if matters:
         return Answer("Dependence matters", reasons)
     if real and strength >= _WEAK:
@@ -78,6 +80,9 @@ def dependence(found: Evidence) -> Answer:
         if independent.error < _MATTERS:
             return Answer("There is dependence, but a queue barely feels it", reasons)
         return Answer("There is dependence; its effect on a queue is unclear", reasons)
+    if model.selection is not None and model.name != "iid":
+        reasons.append("Yet independent draws fit worse than the chosen model; see the ranking.")
+        return Answer("There is dependence that rank correlations hardly show", reasons)
     if len(found.table) < FEW_ROWS:
         return Answer("Too few rows to tell if dependence matters", reasons)
     return Answer("No dependence that matters was found", reasons)
@@ -86,7 +91,9 @@ def dependence(found: Evidence) -> Answer:
 def choice(model: Model) -> Answer:
     """Which model?"""
     reasons = [f"That is {_FAMILIES[model.name]}."] if model.name in _FAMILIES else []
-    return Answer(model.name, reasons + ([model.selection.reason] if model.selection else []))
+    if model.selection is not None:  # its figures are left to `trust`, which measures them anew
+        reasons.append(model.selection.reason.partition(";")[0].rstrip(".") + ".")
+    return Answer(model.name, reasons)
 
 
 def trust(found: Evidence, model: Model) -> Answer:
@@ -124,6 +131,8 @@ def trust(found: Evidence, model: Model) -> Answer:
     if all((np.unique(values).size < 20) for values in found.head.values):
         del measures["copied"]  # with so few distinct values, stretches agree by chance
     level = max(int(np.searchsorted(_LIMITS[name], value)) for name, value in measures.items())
+    if {"no good model", "non-stationary"} & _findings(model):
+        level = max(level, 1)
     if rows < FEW_ROWS:
         level = max(level, 1)
         reasons.append(f"With only {rows} rows, the trace says little about rare events.")
@@ -136,6 +145,10 @@ def factor(value: float) -> str:
     if value >= 1e6:
         return "over a million"
     return f"{value:.2f}" if value < 2 else f"{value:.1f}" if value < 10 else f"{value:,.0f}"
+
+
+def _findings(model: Model) -> set[str]:
+    return set(model.selection.findings if model.selection else ())
 
 
 def _miss(queue: QueueComparison) -> str:
