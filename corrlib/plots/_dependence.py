@@ -44,7 +44,8 @@ def scatter(
 
     ``x`` is by default the first column and ``y`` is ``x``; ``lag`` is 1 for one column and 0 for
     two. With ``ranks`` the axes are ranks from 0 to 1, ties in random order, which shows the
-    copula. Every panel has the trace's range, and at most 6,000 points.
+    copula. A panel has at most 6,000 points. The axes follow a sample only a little way beyond the
+    trace's range, so that a wild one cannot squash the rest.
     """
     shown = sources(trace, samples, label)
     table = shown[0].table
@@ -76,8 +77,19 @@ def scatter(
             ax.set_ylabel("")
         if source is shown[0]:
             ax.autoscale_view()
-            ax.set(xlim=ax.get_xlim(), ylim=ax.get_ylim())
+            own = ax.get_xlim(), ax.get_ylim()
+    axes[0].autoscale_view()
+    axes[0].set_xlim(_near(axes[0].xaxis, own[0]))
+    axes[0].set_ylim(_near(axes[0].yaxis, own[1]))
     return figure
+
+
+def _near(axis: Any, limits: tuple[float, float]) -> Floats:
+    """The axis's limits, cut back to at most a quarter of the span of ``limits`` beyond them."""
+    scale = axis.get_transform()
+    low, high = scale.transform(np.array(limits))
+    reach = scale.inverted().transform(np.array([low, high]) + (high - low) * np.array([-1, 1]) / 4)
+    return np.clip(axis.get_view_interval(), *reach)
 
 
 @styled
@@ -184,7 +196,8 @@ def _heat_maps(
         if names is not None and len(names) <= _MOST_NAMED:
             ticks = [plain(name, 14) for name in names]
             size = 8.5 if len(names) <= 12 else 6
-            ax.set_xticks(range(len(names)), ticks, rotation=45, ha="right", fontsize=size)
+            slant = {"rotation": 45, "ha": "right"} if sum(map(len, ticks)) > 24 else {}
+            ax.set_xticks(range(len(names)), ticks, fontsize=size, **slant)
             ax.set_yticks(range(len(names)), ticks, fontsize=size)
         else:
             ax.locator_params(integer=True, nbins=6)

@@ -16,6 +16,7 @@ from corrlib.plots._sources import (
     Source,
     chosen,
     finish,
+    linear_reach,
     set_axis,
     sources,
     spans_decades,
@@ -105,6 +106,9 @@ def _edges(values: Floats, whole: bool) -> Floats:
     if low == high:
         return low + np.array([-1.5, -0.5, 0.5, 1.5]) * (0.1 * abs(low) or 1.0)
     if spans_decades(values):
+        if low < 0:
+            reach = linear_reach(values)
+            return reach * np.sinh(np.linspace(*np.arcsinh([low / reach, high / reach]), bins + 1))
         least = values[values > 0].min()
         edges = np.geomspace(least, high, bins + 1)
         edges = np.unique(np.append(np.ceil(edges) - 0.5, high + 0.5)) if whole else edges

@@ -90,11 +90,15 @@ def thinned(values: np.ndarray, most: int) -> np.ndarray:
 
 
 def spans_decades(values: Floats) -> bool:
-    """Whether the values are never negative, and a linear axis would squash most of them."""
-    positive = values[values > 0]
-    if values.min() < 0 or not positive.size:
-        return False
-    return bool(positive.max() > 30 * np.median(thinned(positive, 100_000)))
+    """Whether a linear axis would squash most of the values."""
+    sizes = np.abs(values[values != 0])
+    return bool(sizes.size and sizes.max() > 30 * np.median(thinned(sizes, 100_000)))
+
+
+def linear_reach(values: Floats) -> float:
+    """The power of ten up to which a logarithmic axis that passes through zero is linear."""
+    sizes = np.abs(thinned(values[values != 0], 100_000))
+    return 10 ** np.floor(np.log10(np.quantile(sizes, 0.5 if values.min() < 0 else 0.01)))
 
 
 def set_axis(axes: Any, which: str, column: Column, values: Floats, suffix: str = "") -> None:
@@ -114,7 +118,6 @@ def set_axis(axes: Any, which: str, column: Column, values: Floats, suffix: str 
         if values.min() > 0:
             set_scale("log")
         else:
-            small = np.quantile(thinned(values[values > 0], 100_000), 0.01)
-            set_scale("symlog", linthresh=10 ** np.floor(np.log10(small)), linscale=0.8)
+            set_scale("symlog", linthresh=linear_reach(values), linscale=0.8)
             axis.get_major_locator().set_params(numticks=7)
         axis.set_minor_formatter(NullFormatter())

@@ -107,7 +107,7 @@ def variance_time(
         else:
             ax.text(0.5, 0.5, "constant", ha="center", transform=ax.transAxes)
         ax.set(title=plain(table.columns[i].name), xlabel="rows in a block")
-        ax.set_ylabel("relative variance of block means")
+        ax.set_ylabel("relative variance")
     return finish(figure, shown, len(table.columns) - len(indices) if columns is None else 0)
 
 

@@ -86,6 +86,19 @@ def test_a_scatter_pairs_rows_within_sequences_only():
     assert line.get_xydata().tolist() == [[0, 2], [10, 12]]
 
 
+def test_a_scatter_shows_near_strays_but_not_wild_ones():
+    x = np.linspace(0, 1, 50)
+    low, high = plots.scatter(x, {"model": np.append(x - 0.15, 1e6)}).axes[0].get_xlim()
+    assert low < -0.15
+    assert 1 < high < 1.5
+
+
+def test_heavy_tails_of_both_signs_spread_over_the_histogram():
+    ax = plots.marginals(np.random.default_rng(0).standard_cauchy(10_000)).axes[0]
+    assert ax.get_xscale() == "symlog"
+    assert ax.patches[0].get_data().values.max() < 0.2
+
+
 def test_a_cross_correlation_peaks_in_the_panel_and_at_the_lag_of_the_delay():
     x = np.random.default_rng(0).random(1003)
     trace = pd.DataFrame({"early": x[3:], "late": x[:-3]})
