@@ -66,7 +66,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         except CorrlibError as error:
             return _fail(str(error))
         except OSError as error:
-            return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+            cause = error.strerror or str(error)
+            return _fail(f"{error.filename}: {cause}" if error.filename else cause)
         except MemoryError:
             return _fail("out of memory; use fewer rows or columns, or a smaller model")
         except typer.Abort:

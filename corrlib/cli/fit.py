@@ -56,8 +56,8 @@ def fit(
     fitted.save(output)
     say(*fitted.summary().splitlines(), "")
     if fitted.selection is not None:
-        ranking = fitted.selection.ranking.to_string(float_format="{:.3g}".format, na_rep="-")
-        say(*ranking.splitlines(), "")
+        ranking = fitted.selection.ranking.dropna(axis=1, how="all").rename_axis(None)
+        say(*ranking.to_string(float_format="{:.3g}".format, na_rep="-").splitlines(), "")
     say(f"Saved {output}")
 
 

@@ -50,12 +50,12 @@ def counts_rows(field: Field, groups: Ints | None) -> bool:
     return len(steps) >= 3 and bool((steps == 1).all())
 
 
-def numbers_runs(field: Field) -> bool:
-    """Whether a column goes 0, 0, 0, 1, 1, 2, 2, 2, ..., as the number of a user or a day does."""
-    if field.kind != "number" or field.values.dtype.kind not in "iu" or field.values[0] > 1:
+def only_rises(field: Field) -> bool:
+    """Whether whole numbers never fall, as the numbers of jobs, users or days do."""
+    if field.kind != "number" or field.values.dtype.kind not in "iu" or len(field.values) < 10:
         return False
     steps = steps_within(field.values, None)
-    return bool(((steps == 0) | (steps == 1)).all()) and 2 <= steps.sum() <= len(steps) / 2
+    return bool((steps >= 0).all()) and np.count_nonzero(steps) >= 2
 
 
 def timestamps(fields: list[Field], groups: Ints | None, reading: Reading) -> list[Field]:
@@ -63,7 +63,8 @@ def timestamps(fields: list[Field], groups: Ints | None, reading: Reading) -> li
     found = [field for field in fields if is_time(field, groups, sort=reading.sort)]
     if found:
         return found
-    # No name says so. Then an epoch time counts anywhere, and other rising numbers only in front.
+    # No name says so. Then an epoch time counts anywhere, a counter never, and under
+    # another name only a first column of fractions.
     named = any(field.is_named for field in fields)
     unknown = [f for f in fields if f.kind in ("number", "clock") and f.meaning == "unknown"]
     for field in unknown:
@@ -71,7 +72,7 @@ def timestamps(fields: list[Field], groups: Ints | None, reading: Reading) -> li
             possible = True
         elif named:
             possible = field is fields[0] and field.is_named and len(fields) > 1
-            possible = possible and not numbers_runs(field) and not counts_rows(field, groups)
+            possible = possible and field.values.dtype.kind == "f"
         else:
             possible = not counts_rows(field, groups)
         if possible and _in_order(field, groups, least=10 if field.is_named else 4):

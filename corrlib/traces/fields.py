@@ -146,27 +146,28 @@ class Field:
     def _decimal_mark(self) -> str:
         """The column's own cells decide, then the other columns, then custom."""
         mark = self.reading.decimal or self._sampled_mark
-        if mark is None and any("." in cell or "," in cell for cell in self.sample):
-            marks = {other._sampled_mark for other in self.others} - {None}
-            mark = numbers.decimal_mark(numbers.in_ascii(self.present))
-            mark = mark or (marks.pop() if len(marks) == 1 else self._customary_mark())
-        elif mark is None and numbers.try_cast(self.present, pa.int64()) is None:
-            mark = numbers.decimal_mark(numbers.in_ascii(self.present))
+        if mark is None:
+            cells = numbers.in_ascii(self.present)
+            marked = cells.filter(pc.match_substring_regex(cells, r"^[+-]?[\d '’]*[.,][\d.,]"))
+            mark = numbers.decimal_mark(marked)
+            if mark is None and len(marked):
+                marks = {other._sampled_mark for other in self.others} - {None}
+                mark = marks.pop() if len(marks) == 1 else self._customary_mark(cells, marked)
         if mark == "," and "decimal commas" not in self.reading.format:
             self.reading.format.append("decimal commas")
         return mark or "."
 
-    def _customary_mark(self) -> str:
+    def _customary_mark(self, cells: pa.Array, marked: pa.Array) -> str:
         """The mark of a column in which every 1,234 or 1.234 could also be a thousand and more."""
-        example = next(cell for cell in self.sample if "." in cell or "," in cell)
+        example = marked[0].as_py()
         mark, separator = "," if "," in example else ".", self.source.separator
-        bare = any(mark not in cell for cell in self.sample)
+        bare = len(marked) < len(cells) - cells.null_count
         if mark == "," and separator == ";" and not bare:
             return mark
         if mark == "." and separator != ";" and not (separator == "\t" and bare):
             return mark
         raise CorrlibError(
-            f"{self} has {self.cell(pc.index(self.cells, example).as_py())}, whose mark may stand "
+            f"{self} has {self.cell(pc.index(cells, example).as_py())}, whose mark may stand "
             f"for decimals or for thousands; give {option('decimal', 'point')} or comma"
         )
 

@@ -144,9 +144,10 @@ class Layout:
         """Set ``header``, ``units`` and ``start``."""
         rows, self.header = self.rows, None
         first = next((i for i, (_, cells) in enumerate(rows) if self._is_data(cells)), None)
-        if first is None:  # labels alone: the first full row names them
+        if first is None:  # labels alone: the first full row names them, unless it recurs
             first = next((i + 1 for i, row in enumerate(rows) if len(row[1]) >= self.width), 0)
-            first = first if wanted else 0
+            recurs = first and any(rows[first - 1][1] == cells for _, cells in rows[first:])
+            first = first if wanted and not recurs else 0
         above = [i for i in range(first) if wanted and self.could_be_header(rows[i][1])]
         if len(above) > 1 and self._lies_under_header(rows[above[-1]], rows[above[-2]]):
             above.pop()

@@ -76,14 +76,14 @@ def as_ticks(cells: pa.Array, values: np.ndarray) -> tuple[Any, int]:
     """
     if values.dtype.kind == "i":
         return values, 0
-    text = cells.cast(pa.large_string())
+    sizes = np.abs(values[values != 0])
+    if not len(sizes) or sizes.min() < 10.0**-_MOST_DECIMALS or sizes.max() > 1e19:
+        return values, 0
+    text, span = cells.cast(pa.large_string()), np.ptp(values)
     for decimals in range(0, _MOST_DECIMALS + 1, 3):
-        if np.ptp(values) * 10.0**decimals > 9e18 or np.abs(values).max() > 1e19:
+        if span * 10.0**decimals > 9e18:
             break
         if (exact := try_cast(text, pa.decimal128(38, decimals))) is not None:
             low = np.frombuffer(exact.buffers()[1], "<i8", 2 * len(exact))[::2]
-            ticks = low - low[0]  # the low words wrap, and their differences are right
-            # Arrow gives 0 rather than an error for a number far below the last decimal.
-            if decimals or not np.any((values != 0) & (low == 0)):
-                return ticks, decimals
+            return low - low[0], decimals  # the low words wrap, and their differences are right
     return values, 0

@@ -159,8 +159,8 @@ def _unfit(field: Field, groups: Ints | None, source: Source, alone: bool) -> st
     index = not field.is_named and any(source.names) and field is field.others[0]
     if clock.counts_rows(field, groups) or (index and not fractional):
         return "for numbering the rows"
-    if clock.numbers_runs(field):
-        return "for numbering runs of rows (--group makes them sequences)"
+    if clock.only_rises(field):
+        return "for only rising (give --group if it numbers sequences, --time if it is a time)"
     return None
 
 

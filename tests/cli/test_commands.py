@@ -10,6 +10,7 @@ import pytest
 
 import corrlib as cl
 from corrlib.cli import main
+from corrlib.models.choice import Selection
 
 COMMAND = [sys.executable, "-m", "corrlib"]
 
@@ -78,10 +79,18 @@ def test_fit_and_sample_give_the_library_s_rows(run):
     expected = cl.fit(cl.read_trace("trace.csv"), "bootstrap", block=7, rng=3).sample(1000, rng=5)
     status, out, err = run("sample new.json -n 1e3 --seed 5")
     assert (status, err) == (0, "")
-    rows = pd.read_csv(io.StringIO(out), float_precision="round_trip")
+    rows = pd.read_csv(io.StringIO(out), converters={"interarrival": float})
     assert rows.to_dict("list") == expected.to_dict("list")
     assert run("sample new.json -n 1000 --seed 5 -o rows.csv")[:2] == (0, "")
     assert cl.read_trace("rows.csv").to_dict("list") == expected.to_dict("list")
+
+
+def test_fit_chooses_by_default_and_says_why(run, monkeypatch):
+    candidates = [{"model": "iid", "score": 0.5}, {"model": "copula", "score": 0.75}]
+    chosen = cl.load("model.json")._chosen(Selection("Order is no help.", [], candidates))
+    monkeypatch.setattr("corrlib.selection.fit", lambda _, name, rng: {"auto": chosen}[name])
+    status, out, _ = run("fit trace.csv -o new.json")
+    assert (status, "Order is no help." in out, "0.75" in out) == (0, True, True)
 
 
 @pytest.mark.parametrize(

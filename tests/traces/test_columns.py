@@ -75,8 +75,9 @@ def test_groups_are_differenced_apart_and_share_their_categories(read):
     assert "1 sequence too short" in " ".join(how_read(sequences))
 
 
-def test_the_number_of_a_run_is_neither_time_nor_measure(read):
-    content = "drive,dwell\n" + "".join(f"{i // 4},{i * 7 % 5}\n" for i in range(80))
+@pytest.mark.parametrize(("first", "step"), [(0, 1), (101, 7)])
+def test_the_number_of_a_run_is_neither_time_nor_measure(read, first, step):
+    content = "drive,dwell\n" + "".join(f"{first + i // 4 * step},{i * 7 % 5}\n" for i in range(80))
     assert list(read(content)) == ["dwell"]
     assert [len(part) for part in read(content, group="drive")] == [4] * 20
 

@@ -211,9 +211,11 @@ def test_an_ambiguous_number_names_its_option(read, content, option, settled):
 def test_a_late_cell_decides_the_mark(read):
     trace = read("a;b\n" + "".join(f"{i % 7};{i % 5}\n" for i in range(5000)) + "2,5;1\n3;1\n")
     assert trace["a"].iloc[-2] == 2.5
+    with pytest.raises(CorrlibError, match=r"'1.250' in line 5002.*--decimal"):
+        read("a;b\n" + "7;1\n" * 5000 + "1.250;1\n3;1\n")
 
 
 def test_header_line_overrides(read):
     content = "7,8\n100,200\n1,52\n3,45\n"
     assert read(content, header_line=2).to_dict("list") == {"100": [1, 3], "200": [52, 45]}
-    assert len(read("a\nb\na\nb\n", header_line=0)) == 4
+    assert len(read("a\nb\nb\nb\n", header_line=0)) == len(read("a\nb\na\nb\n")) == 4
