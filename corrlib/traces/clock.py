@@ -55,7 +55,7 @@ def only_rises(field: Field) -> bool:
     if field.kind != "number" or field.values.dtype.kind not in "iu" or len(field.values) < 10:
         return False
     steps = steps_within(field.values, None)
-    return bool((steps >= 0).all()) and np.count_nonzero(steps) >= 2
+    return bool((steps >= 0).all() and np.count_nonzero(steps) >= 2)
 
 
 def timestamps(fields: list[Field], groups: Ints | None, reading: Reading) -> list[Field]:
