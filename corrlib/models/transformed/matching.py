@@ -81,7 +81,7 @@ class Match:
         if self.least > -1e-10:
             return self.needed
         # At the very edge of what is valid, a process with lags would cycle for ever.
-        floor = float(np.clip(-self.least / 10, 1e-6, 0.01 if len(self.needed) > 1 else 1e-6))
+        floor = float(np.clip(-self.least, 1e-6, 0.01 if len(self.needed) > 1 else 1e-6))
         if not self._measured:
             return nearest_correlations(self.needed, floor=floor)
         # A measured target is kept as far as can be: what hardly moves it gives way first.
@@ -93,6 +93,11 @@ class Match:
     def miss(self) -> float:
         """The largest distance of a target from what `valid` achieves."""
         return float(np.abs(self.omega.process(self.valid) - self.targets).max())
+
+    @property
+    def strain(self) -> float:
+        """`miss`, plus up to 0.001 for a barely valid base, which oscillates beyond its lags."""
+        return self.miss + float(np.interp(self.least, [0, 0.05], [0.001, 0]))
 
     def base(self, order: Any, base_fit: str) -> VARMA:
         """Yule-Walker's process, unless ``order`` asks for another."""

@@ -84,7 +84,7 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
 
         if refinement is None:
             refinable = any(isinstance(marginal, PhaseType) for marginal in fitted)
-            refinement = _least_refinement(lambda c: trial(c)[1].miss) if refinable else 1
+            refinement = _least_refinement(lambda c: trial(c)[1].strain) if refinable else 1
         model, match = trial(refinement)
         return model._matched(match, order, base_fit)
 
@@ -126,10 +126,10 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
         return super()._state() | {"refinement": self.refinement}
 
 
-def _least_refinement(miss: Callable[[int], float]) -> int:
+def _least_refinement(strain: Callable[[int], float]) -> int:
     """The least that meets the targets or, if none does, comes about as close as any."""
-    if miss(1) <= NEGLIGIBLE:
+    if strain(1) <= NEGLIGIBLE:
         return 1
-    finest = miss(_REFINEMENTS[-1])
+    finest = strain(_REFINEMENTS[-1])
     enough = NEGLIGIBLE if finest <= NEGLIGIBLE else finest + 0.002
-    return next(c for c in _REFINEMENTS if miss(c) <= enough)
+    return next(c for c in _REFINEMENTS if strain(c) <= enough)
