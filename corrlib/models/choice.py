@@ -8,7 +8,7 @@ import pandas as pd
 from corrlib._part import Part
 
 
-class Selection(Part, tag="selection"):
+class Selection(Part):
     """Why a model was chosen.
 
     ``reason`` is one sentence. ``findings`` holds any of "independent", "non-stationary" and

@@ -14,6 +14,7 @@ from corrlib._files import atomic_write
 from corrlib._part import PARTS, Part
 from corrlib.errors import CorrlibError
 from corrlib.models import FAMILIES, family
+from corrlib.models.choice import Selection
 
 if TYPE_CHECKING:
     from corrlib.models.base import Model
@@ -27,7 +28,7 @@ def save(model: "Model", path: str | os.PathLike[str]) -> None:
         "format_version": FORMAT_VERSION,
         "written_by": f"corrlib {__version__}",
         "model": model.name,
-        "selection": _encode(model.selection),
+        "selection": model.selection and _encode(model.selection._state()),
         "parameters": _encode(model._state()),
     }
     with atomic_write(path) as handle:
@@ -52,7 +53,8 @@ def load(path: str | os.PathLike[str]) -> "Model":
         )
     try:
         model: Any = _part(document["model"])._from_state(_decode(document["parameters"]))
-        return model._chosen(_decode(document.get("selection")))
+        selection = document.get("selection")
+        return model._chosen(selection and Selection._from_state(_decode(selection)))
     except KeyError as error:
         raise _damaged(path, f"it lacks the entry {error}") from error
     except (ValueError, TypeError, IndexError, AttributeError, ArithmeticError) as error:

@@ -76,7 +76,8 @@ def test_a_model_is_immutable_and_describes_itself(name):
 
 def test_the_seed_alone_decides_and_the_unit_does_not(name):
     before = pickle.dumps(np.random.get_state())  # noqa: NPY002
-    scaled = family(name).fit(synthetic() * [1e9, 1], rng=0).sample(200, rng=1)
+    nanoseconds = synthetic().assign(interarrival=lambda t: t["interarrival"] * 1e9)
+    scaled = family(name).fit(nanoseconds, rng=0).sample(200, rng=1)
     rows = fitted(name).sample(200, rng=1)
     np.testing.assert_allclose(scaled / [1e9, 1], rows, rtol=1e-3, atol=1e-6)
     assert pickle.dumps(np.random.get_state()) == before  # noqa: NPY002

@@ -114,9 +114,9 @@ class _Judge:
             ratios = self.queue.ratio(np.array(waits))
             bias, noise = np.abs(np.log(ratios.mean(axis=0))), ratios.std(axis=0) / ratios.mean(0)
             error = float(np.exp(bias.max()))
-            if candidate.cascade.successors is None:
-                misses.append((bias / np.clip(3 * noise, 0.05, _CHANCE_TOLERANCE)).max())
-            else:  # what a study with 40 replications would see, at two standard errors
+            chance = np.clip(3 * noise, 0.05, _CHANCE_TOLERANCE)
+            if candidate.cascade.successors is not None or (bias > chance).any() or max(misses) > 1:
+                # What a study with 40 replications would see, at two standard errors.
                 misses.append((bias + 2 * noise / np.sqrt(40)).max() / _QUEUE_TOLERANCE)
         excess = np.maximum(np.square(misses) - 1, 0)
         return Verdict(float(excess[:2].sum() / 3 + excess[2:].sum()), error)  # the queue leads

@@ -1,0 +1,36 @@
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import signal, stats
+
+import corrlib as cl
+
+
+def test_each_measure_sees_its_own_fault():
+    noise = np.random.default_rng(0).standard_normal(50_000)
+    trace = pd.Series(signal.lfilter([0.8], [1, -0.6], noise), name="level")
+    shifted = cl.IID(stats.norm(0.5), columns=["level"])
+    table = cl.compare(
+        trace, [cl.IID.fit(trace), shifted, cl.Bootstrap.fit(trace, block=310)], rng=0
+    )
+    assert list(table.index) == ["iid", "iid 2", "bootstrap"]
+    assert list(table.columns) == ["marginals", "correlation", "nonlinear", "copied"]
+    np.testing.assert_allclose(table["marginals"], [0, 2 * stats.norm.cdf(0.25) - 1, 0], atol=0.01)
+    np.testing.assert_allclose(table["correlation"], [0.6, 0.6, 0], atol=0.015)
+    np.testing.assert_allclose(table["copied"], [0, 0, 0.9], atol=0.005)
+
+
+def test_dependence_without_correlation_shows_as_nonlinear():
+    x = np.random.default_rng(0).uniform(-1, 1, 50_000)
+    trace = pd.DataFrame({"a": x, "b": x**2})
+    row = cl.compare(trace, {"apart": cl.IID.fit(trace)}, rng=0).loc["apart"]
+    assert row["correlation"] < 0.02
+    assert row["nonlinear"] == pytest.approx(0.5, abs=0.01)  # half of the 16 cells are empty
+
+
+def test_with_gaps_the_queue_is_compared():
+    gaps = np.random.default_rng(0).exponential(size=20_000)
+    row = cl.compare(gaps, cl.IID(stats.expon(scale=2)), rng=0).iloc[0]
+    by_md1 = (0.8 / 0.2) / (0.4 / 0.6)
+    assert row["queue_error"] == pytest.approx(by_md1, rel=0.15)
+    assert row["queue_low"] < row["queue_error"] < row["queue_high"]

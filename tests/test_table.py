@@ -1,0 +1,50 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from corrlib import CorrlibError
+from corrlib._table import as_table, gap_index, work_index
+
+
+def test_category_codes_ignore_spelling():
+    codes = [as_table(pd.Series(list(text))).values[0] for text in ("abbcbc", "zyyaya")]
+    np.testing.assert_array_equal(codes, [[2, 0, 0, 1, 0, 1]] * 2)
+
+
+def test_a_list_of_tuples_is_rows_and_a_list_of_arrays_is_sequences():
+    assert as_table([(1, 2), (3, 4), (5, 6)]).values.shape == (2, 3)
+    table = as_table([np.ones(2), np.ones(0), np.ones(3)])
+    assert table.positions.tolist() == [0, 1, 0, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("names", "roles"),
+    [
+        (["tokens", "interarrival", "size"], (1, 2)),
+        (["Gap (s)", "tokens", "more"], (0, 1)),
+        (["x"], (0, None)),
+        (["megapixels"], (None, 0)),
+    ],
+)
+def test_gap_and_work_columns(names, roles):
+    columns = as_table(pd.DataFrame(1.0, range(3), names)).columns
+    assert (gap_index(columns), work_index(columns, gap_index(columns))) == roles
+
+
+@pytest.mark.parametrize(
+    ("trace", "message"),
+    [
+        ("packets.csv", "use read_trace"),
+        ([], "empty"),
+        (np.ones((2, 2, 2)), "one or two dimensions"),
+        (np.ones((2, 1001)), "limit is 1,000"),
+        (pd.DataFrame([[1, 2]], columns=["a", "a"]), "two columns are called 'a'"),
+        (pd.Series(pd.to_datetime(["2020-01-01"]), name="at"), "'at' holds timestamps"),
+        (pd.Series(["a", None], name="kind"), "'kind' has a missing value .* row 1"),
+        ([np.ones(3), np.array([1, np.inf])], "row 1 .* of sequence 1"),
+        ([pd.DataFrame({"a": [1]}), pd.DataFrame({"b": [1]})], "same columns"),
+    ],
+)
+def test_what_is_not_a_trace_is_refused(trace, message):
+    with pytest.raises(CorrlibError, match=message):
+        as_table(trace)
