@@ -1,6 +1,7 @@
 """Plots of each column's distribution."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -38,31 +39,8 @@ def marginals(
 ) -> Figure:
     """Each column's ``"histogram"``, ``"cdf"`` or ``"tail"``; categories get bars."""
     one_of("kind", kind, _KINDS)
-    shown = sources(trace, samples, label)
-    table = shown[0].table
-    indices = chosen(table, columns, _MOST_PANELS)
-    figure, axes = panels(len(indices))
-    for ax, i in zip(axes, indices, strict=True):
-        column, real = table.columns[i], table.values[i]
-        if column.is_categorical:
-            _bars(ax, shown, i)
-            continue
-        set_axis(ax, "x", column, real)
-        ax.set_ylabel(_KINDS[kind])
-        if kind == "histogram":
-            _histograms(ax, shown, i, _edges(real, column.is_integer))
-            continue
-        for source in shown:
-            values = np.sort(source.table.values[i])
-            x = np.unique(values[_ranks(len(values))])
-            if kind == "cdf":
-                below = np.searchsorted(values, x, side="right") / len(values)
-                ax.step(np.append(x[0], x), np.append(0, below), where="post", **source.look)
-            else:
-                above = 1 - np.searchsorted(values, x) / len(values)
-                ax.step(x, above, where="pre", marker="o" if len(x) == 1 else "", **source.look)
-                ax.set_yscale("log")
-    return finish(figure, shown, len(table.columns) - len(indices) if columns is None else 0)
+    draw = _histograms if kind == "histogram" else partial(_steps, kind=kind)
+    return _by_column(sources(trace, samples, label), columns, draw)
 
 
 @styled
@@ -70,28 +48,47 @@ def quantiles(
     trace: TraceLike, samples: Samples, *, columns: Names = None, label: str = "trace"
 ) -> Figure:
     """Each sample's quantiles against the trace's, with the MAR and MSR of the residuals."""
-    shown = sources(trace, samples, label)
+    return _by_column(sources(trace, samples, label), columns, _quantiles)
+
+
+def _by_column(shown: Sequence[Source], columns: Names, draw: Callable[..., None]) -> Figure:
     table = shown[0].table
     indices = chosen(table, columns, _MOST_PANELS)
     figure, axes = panels(len(indices))
     for ax, i in zip(axes, indices, strict=True):
-        column, real = table.columns[i], table.values[i]
-        if column.is_categorical:
-            _bars(ax, shown, i)
-            continue
-        ranks = _ranks(len(real))
-        x = np.sort(real)[ranks]
-        ax.plot(x[[0, -1]], x[[0, -1]], color=shown[0].color, linewidth=0.8)
-        for number, source in enumerate(shown[1:]):
-            values = np.sort(source.table.values[i])
-            y = values[((ranks + 0.5) / len(real) * len(values)).astype(np.int64)]
-            ax.plot(x, y, ".", color=source.color, markersize=3.5)
-            mar, msr = diagnostics.mar(real, values), diagnostics.msr(real, values)
-            place = (0.03, 0.93 - 0.07 * number, f"MAR {mar:.2g}, MSR {msr:.2g}")
-            ax.text(*place, color=source.color, fontsize=8, transform=ax.transAxes, clip_on=True)
-        set_axis(ax, "x", column, real, f", {shown[0].label}")
-        set_axis(ax, "y", column, real, ", sample")
+        (_bars if table.columns[i].is_categorical else draw)(ax, shown, i)
     return finish(figure, shown, len(table.columns) - len(indices) if columns is None else 0)
+
+
+def _steps(ax: Any, shown: Sequence[Source], i: int, kind: str) -> None:
+    set_axis(ax, "x", shown[0].table.columns[i], shown[0].table.values[i])
+    ax.set_ylabel(_KINDS[kind])
+    for source in shown:
+        values = np.sort(source.table.values[i])
+        x = np.unique(values[_ranks(len(values))])
+        if kind == "cdf":
+            below = np.searchsorted(values, x, side="right") / len(values)
+            ax.step(np.append(x[0], x), np.append(0, below), where="post", **source.look)
+        else:
+            above = 1 - np.searchsorted(values, x) / len(values)
+            ax.step(x, above, where="pre", marker="o" if len(x) == 1 else "", **source.look)
+            ax.set_yscale("log")
+
+
+def _quantiles(ax: Any, shown: Sequence[Source], i: int) -> None:
+    column, real = shown[0].table.columns[i], shown[0].table.values[i]
+    ranks = _ranks(len(real))
+    x = np.sort(real)[ranks]
+    ax.plot(x[[0, -1]], x[[0, -1]], color=shown[0].color, linewidth=0.8)
+    for number, source in enumerate(shown[1:]):
+        values = np.sort(source.table.values[i])
+        y = values[((ranks + 0.5) / len(real) * len(values)).astype(np.int64)]
+        ax.plot(x, y, ".", color=source.color, markersize=3.5)
+        mar, msr = diagnostics.mar(real, values), diagnostics.msr(real, values)
+        place = (0.03, 0.93 - 0.07 * number, f"MAR {mar:.2g}, MSR {msr:.2g}")
+        ax.text(*place, color=source.color, fontsize=8, transform=ax.transAxes, clip_on=True)
+    set_axis(ax, "x", column, real, f", {shown[0].label}")
+    set_axis(ax, "y", column, real, ", sample")
 
 
 def _ranks(n: int) -> np.ndarray:
@@ -108,7 +105,8 @@ def _edges(values: Floats, whole: bool) -> Floats:
     if spans_decades(values):
         if low < 0:
             reach = linear_reach(values)
-            return reach * np.sinh(np.linspace(*np.arcsinh([low / reach, high / reach]), bins + 1))
+            ends = np.arcsinh([low / reach, high / reach])
+            return reach * np.sinh(np.linspace(ends[0], ends[1], bins + 1))
         least = values[values > 0].min()
         edges = np.geomspace(least, high, bins + 1)
         edges = np.unique(np.append(np.ceil(edges) - 0.5, high + 0.5)) if whole else edges
@@ -119,8 +117,12 @@ def _edges(values: Floats, whole: bool) -> Floats:
     return np.linspace(low, high, bins + 1)
 
 
-def _histograms(ax: Any, shown: Sequence[Source], i: int, edges: Floats) -> None:
+def _histograms(ax: Any, shown: Sequence[Source], i: int) -> None:
     """A sample's values beyond the trace's range count in the outer bins."""
+    column, real = shown[0].table.columns[i], shown[0].table.values[i]
+    set_axis(ax, "x", column, real)
+    ax.set_ylabel(_KINDS["histogram"])
+    edges = _edges(real, column.is_integer)
     for source in shown:
         values = np.clip(source.table.values[i], edges[0], edges[-1])
         shares = np.histogram(values, edges)[0] / len(values)

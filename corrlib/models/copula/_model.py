@@ -150,7 +150,8 @@ class Copula(Model, tag="copula"):
 
     def _facts(self) -> dict[str, Any]:
         count, resolution = len(self._columns), self.copula.resolution
-        facts: dict[str, Any] = {"window": self.window, "resolution": resolution[-count:]}
+        newest = resolution[-count:] if count > 1 else resolution[-1]
+        facts: dict[str, Any] = {"window": self.window, "resolution": newest}
         if resolution[:-count] != resolution[count:]:
             facts["resolution of the past"] = resolution[:-count]
         facts["kind"] = _KINDS[isinstance(self.copula, ApproximateCopula)]
