@@ -27,7 +27,7 @@ from corrlib.models.ngar.equations import Equations
 from corrlib.models.ngar.estimation import BY_ORDER, METHODS, Estimate, estimate, usable_rows
 from corrlib.models.ngar.process import Process, require_stationary
 from corrlib.models.ngar.remedies import apply_remedies
-from corrlib.models.ngar.stepwise import propose_terms
+from corrlib.models.ngar.stepwise import propose_terms, usual_reach
 from corrlib.models.ngar.terms import Name, Term
 
 FEWEST_ROWS = 10
@@ -282,7 +282,7 @@ def _unrelated(residuals: Floats) -> bool:
 def _independence(residuals: Table) -> float | None:
     """The p-value over lags 1 to 20, or fewer for many columns or short sequences."""
     tested, count = residuals.rows(0, min(len(residuals), _TESTED_ROWS)), len(residuals.columns)
-    lags = min(20, max(3, 200 // count**2), len(tested) // 20, int(np.median(tested.positions)))
+    lags = min(20, max(3, 200 // count**2), len(tested) // 20, usual_reach(tested))
     if not lags or count > _TESTED_COLUMNS or (tested.positions >= lags).sum() < 20:
         return None
     return independence_test(tested, lags).pvalue

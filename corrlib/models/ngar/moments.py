@@ -44,7 +44,7 @@ def burg(table: Table, orders: Sequence[int]) -> Floats:
         if min(np.linalg.eigvalsh(power)[0] for power in (power_f, power_b)) < 1e-12:
             raise CorrlibError(
                 f"at lag {order - 1} some column follows exactly from the others or from its own "
-                "past, which Burg's method cannot fit; leave it out, or use method='yule-walker'"
+                "past, which Burg's method cannot fit; leave it out, or lower the order"
             )
         within = table.positions[order:] >= order
         forward, backward = forward[:, 1:] * within, backward[:, :-1] * within

@@ -14,6 +14,7 @@ from corrlib._types import Floats
 from corrlib.diagnostics.goodness import ks_distance, mar, msr
 from corrlib.errors import CorrlibError
 from corrlib.models.ngar.fitting import Candidate, Fitter
+from corrlib.models.ngar.stepwise import usual_reach
 from corrlib.models.ngar.terms import is_linear, longest_lag, write_term
 
 if TYPE_CHECKING:
@@ -124,7 +125,7 @@ def joint_ks(trace: Table, sample: Floats, lags: int = 3) -> float:
 
 def _listed(fitter: Fitter, given: Sequence[Any] | None) -> list[Candidate]:
     if given is None:
-        most = min(4, int(np.median(fitter.table.positions)))
+        most = min(4, usual_reach(fitter.table))
         listed = [c for order in range(most + 1) for c in fitter.candidates(order, None)]
         more = fitter.candidates(None, None)
         return listed + [c for c in more if all(c.terms != known.terms for known in listed)]

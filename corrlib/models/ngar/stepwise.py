@@ -25,7 +25,7 @@ def propose_terms(table: Table) -> list[list[list[Term]]]:
     count = len(table.columns)
     varying = np.flatnonzero(np.ptp(table.values, axis=1) > 0).tolist()
     most = min(_MOST_LAGS, max(2, _MOST_LINEAR // count), MAX_STATE // count, len(table) // 20)
-    lags = min(most, int(np.median(table.positions)))
+    lags = min(most, usual_reach(table))
     linear = linear_terms(lags, varying)
     if not linear:
         return [[[] for _ in range(count)]]
@@ -44,6 +44,11 @@ def propose_terms(table: Table) -> list[list[list[Term]]]:
     ]
     curved = any(not is_linear(term) for equation in proposals[-1] for term in equation)
     return proposals if curved else proposals[:1]
+
+
+def usual_reach(table: Table) -> int:
+    """The longest lag that about half of the rows have within their sequence."""
+    return math.ceil(np.median(table.positions))
 
 
 def _curved_terms(table: Table, varying: Sequence[int], lags: int) -> list[Term]:

@@ -46,6 +46,13 @@ def test_independent_rows_get_no_terms():
     assert model.sample(50_000, rng=0)["x"].var() == pytest.approx(3, rel=0.05)
 
 
+def test_sequences_of_two_rows_still_give_a_lag():
+    pairs = cl.NGAR([0.6], WEIBULL).sample(800, rng=0).to_numpy().reshape(-1, 2)
+    model = cl.NGAR.fit(list(pairs), rng=0)
+    assert model.coefficients.to_dict() == {("x", "x[t-1]"): pytest.approx(0.6, abs=0.12)}
+    assert [len(frame) for frame in model.residuals(list(pairs))] == [1] * 400
+
+
 def test_columns_that_depend_on_each_other_within_a_row_still_do():
     noise = np.random.default_rng(0).multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 5000)
     trace = signal.lfilter([1], [1, -0.5], noise, axis=0)
