@@ -18,14 +18,15 @@ class Run:
 
     After two plain steps it leaps along their direction, and keeps the leap only if the likelihood
     has not fallen. ``history`` holds the log-likelihood per row of every point that was kept, and
-    ``parameters`` and ``expected`` belong to the last.
+    ``parameters`` and ``expected`` belong to the last. ``fall`` is 0 unless rounding made a plain
+    step lose that much, which ends the run.
     """
 
     def __init__(self, structure: Structure, start: Parameters, grid: Grid) -> None:
         self.structure, self.grid = structure, grid
         self.history: list[float] = []
         self._keep(start, structure.expect(start, grid))
-        self._steps, self._fall = self._iterate(), 0.0
+        self._steps, self.fall = self._iterate(), 0.0
 
     @property
     def log_likelihood(self) -> float:
@@ -40,13 +41,13 @@ class Run:
 
     def converged(self, tolerance: float) -> bool:
         """Whether the gain has stayed below ``tolerance``, or is lost in rounding."""
-        if self._fall:
-            return self._fall < _ROUNDING
+        if self.fall:
+            return self.fall < _ROUNDING
         return len(self.history) > _PATIENCE and abs(self.gain) < tolerance
 
     def advance(self, until: int, tolerance: float, tick: Callable[[float], None]) -> None:
         """Iterate to convergence, but to no more than ``until`` iterations in all."""
-        while len(self.history) <= until and not (self._fall or self.converged(tolerance)):
+        while len(self.history) <= until and not (self.fall or self.converged(tolerance)):
             next(self._steps)
             tick(self.log_likelihood)
 
@@ -59,8 +60,8 @@ class Run:
         expected = self.structure.expect(parameters, self.grid)
         if expected.log_likelihood >= self.log_likelihood:
             self._keep(parameters, expected)
-        else:  # Only rounding can do this, and it ends the run.
-            self._fall = self.log_likelihood - expected.log_likelihood
+        else:
+            self.fall = self.log_likelihood - expected.log_likelihood
 
     def _iterate(self) -> Iterator[None]:
         structure, reach = self.structure, 4.0

@@ -97,13 +97,15 @@ class Fitter:
             shape=None if self.general else run.structure.shape,
         )
         if not report.converged:
-            warnings.warn(
-                f"EM stopped after {report.iterations} iterations, with each still adding "
-                f"{run.gain:.2g} to the log-likelihood per row; raise max_iterations, or "
-                f"tolerance from {self.tolerance:g}",
-                ConvergenceWarning,
-                stacklevel=3,
+            cause = (
+                f"rounding errors of {run.fall:.2g} in the log-likelihood per row, as the gaps "
+                'span too many orders of magnitude; use structure="erlang"'
+                if run.fall
+                else f"each still adding {run.gain:.2g} to the log-likelihood per row; raise "
+                f"max_iterations, or tolerance from {self.tolerance:g}"
             )
+            message = f"EM stopped after {report.iterations} iterations, with {cause}"
+            warnings.warn(message, ConvergenceWarning, stacklevel=3)
         return D0, D, report
 
     def _search(
