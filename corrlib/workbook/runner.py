@@ -2,6 +2,7 @@
 
 import difflib
 import importlib.util
+import os
 import re
 import sys
 from collections.abc import Mapping, Sequence
@@ -13,7 +14,7 @@ import nbformat
 from corrlib import datasets
 from corrlib.errors import CorrlibError
 from corrlib.workbook import batch, catalogue, pages, parameters, scorecard
-from corrlib.workbook.tasks import Task, digest, file_digest, spawned_seed
+from corrlib.workbook.tasks import Task, digest, file_digest, folder_digest, spawned_seed
 
 _EXTRAS = {"simpy": "sim", "ciw": "sim"}
 
@@ -108,8 +109,22 @@ def _tasks(
             point["seed"] = spawned_seed(seed, digest(stem, sorted(point.items())))
         named = (data for data in datasets.names() if data in f"{code}{point}")
         inputs = {path: file_digest(path) for data in named if (path := datasets.locate(data))}
-        tasks.append(Task(name, source, point, inputs, origin="workbook"))
+        paths = _paths(point, known)
+        point |= {key: str(path) for key, path in paths.items()}
+        inputs |= {path: file_digest(path) for path in paths.values() if path.is_file()}
+        folders = [folder_digest(path) for path in paths.values() if path.is_dir()]
+        tasks.append(Task(name, source, point, inputs, "workbook", folders))
     return tasks
+
+
+def _paths(point: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Path]:
+    """The values that name a file or folder, in full, since a kernel runs in a scratch folder."""
+    texts = {key: value for key, value in point.items() if known[key] in ("", None)}
+    return {
+        key: Path(os.path.abspath(text))
+        for key, text in texts.items()
+        if isinstance(text, str) and os.path.exists(text)
+    }
 
 
 def _lacking(notebook: Any) -> str | None:

@@ -3,7 +3,7 @@
 import functools
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import version
 from pathlib import Path
@@ -23,12 +23,14 @@ class Task:
     """The files that it reads, each with its `file_digest`."""
     origin: str = ""
     """Tells apart tasks that would have the same name."""
+    folders: Sequence[str] = ()
+    """The `folder_digest` of each folder that it reads."""
 
     @property
     def fingerprint(self) -> str:
         """Changes with the notebook, its parameters, its data, or the code that it calls."""
         versions = [version(name) for name in ("numpy", "scipy", "pandas", "numba", "matplotlib")]
-        read = sorted(self.inputs.values())
+        read = sorted([*self.inputs.values(), *self.folders])
         return digest(self.source, self.parameters, read, library_digest(), versions)
 
 
@@ -41,6 +43,12 @@ def file_digest(path: Path) -> str:
     """The SHA-256 of a file's content."""
     with open(path, "rb") as handle:
         return hashlib.file_digest(handle, "sha256").hexdigest()
+
+
+def folder_digest(path: Path) -> str:
+    """Changes with the name, size or date of any file in a folder."""
+    files = {str(file): file.stat() for file in path.rglob("*") if file.is_file()}
+    return digest(sorted((name, stat.st_size, stat.st_mtime_ns) for name, stat in files.items()))
 
 
 @functools.cache

@@ -52,6 +52,18 @@ def test_a_grid_gives_each_point_a_seed_of_its_own(tmp_path, write_notebook):
     assert first != second == printed(tmp_path / "one" / "b.ipynb")
 
 
+def test_a_folder_as_a_parameter_is_found_and_watched(tmp_path, write_notebook, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    book = write_notebook(
+        tmp_path / "b.ipynb", "own = ''", "import os\nprint(len(os.listdir(own)))"
+    )
+    (tmp_path / "traces").mkdir()
+    for count in (1, 2):
+        (tmp_path / "traces" / f"{count}.csv").touch()
+        assert run(book, "-p", "own", "traces", "-o", "out") == 0
+        assert printed(tmp_path / "out" / "b.ipynb") == f"{count}\n"
+
+
 @pytest.mark.parametrize(
     ("words", "message"),
     [

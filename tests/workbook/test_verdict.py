@@ -33,7 +33,7 @@ def test_independent_draws_of_a_bursty_trace_are_not_to_be_trusted():
 
 
 def test_independent_rows_raise_no_alarm():
-    answers = [judged(gaps(0, seed=seed), "iid") for seed in range(10)]
+    answers = [judged(gaps(0, 40_000, seed), "iid") for seed in range(5)]
     assert {dependence.short for dependence, _ in answers} == {
         "No dependence that matters was found"
     }

@@ -42,7 +42,7 @@ class Evidence:
     queues: dict[str, QueueComparison]
     queue: TraceQueue | None
     queue_beyond_chance: bool
-    """Whether independent rows would hardly ever give the trace's waits."""
+    """Whether the trace's own values, shuffled, would hardly ever give its waits."""
     strongest: Correlation
     worst: Correlation
     """The correlation that the model misses by most."""
@@ -66,7 +66,8 @@ def gather(table: Table, model: Model, rng: np.random.Generator) -> Evidence:
         for label, each in models.items():
             waits = np.array([queue.waits(each._values(len(table), s)) for s in rng.spawn(runs)])
             queues[label] = queue.comparison(waits)
-            beyond = beyond or (label == INDEPENDENT and _beyond_chance(queue, waits))
+        shuffled = (rng.permuted(table.values, axis=1) for _ in range(runs))
+        beyond = _beyond_chance(queue, np.array([queue.waits(values) for values in shuffled]))
 
     long = _shaped_like(head, model, rng, max(1, 50_000 // len(head)))
     lags = min(_LAGS, int(np.diff(head.bounds).max()) // 4)

@@ -39,7 +39,8 @@ class Report:
             self.model = selection.fit(self.trace, rng=fitting)
             self._found = evidence.gather(as_table(self.trace), self.model, judging)
         ours = (str(w.message) for w in caught if issubclass(w.category, CorrlibWarning))
-        self._warnings, self._title = list(dict.fromkeys(ours)), Path(path).name
+        self._title = Path(path).name
+        self._warnings = [text.replace(str(path), self._title) for text in dict.fromkeys(ours)]
 
     def verdict(self, title: str | None = None) -> Shown:
         """Whether dependence matters, which model to use, and how far to trust it."""
@@ -74,7 +75,9 @@ class Report:
         """The candidates, the best first."""
         assert self.model.selection is not None
         ranking = self.model.selection.ranking.dropna(axis=1, how="all")
-        shown = ranking.filter(["score", "marginals", "correlation", "nonlinear"]).map(_fixed)
+        shown = ranking[["score"]].map("{:.2f}".format, na_action="ignore")
+        for name in ("marginals", "correlation", "nonlinear"):
+            shown[name] = ranking[name].map("{:.3f}".format, na_action="ignore")
         if "queue_error" in ranking:
             figures = ranking[["queue_error", "queue_low", "queue_high"]].dropna()
             figures = figures.map(verdict.factor)
@@ -178,10 +181,6 @@ def _table(frame: pd.DataFrame, *, words: str, lines: Any = ()) -> Shown:
     return _section(
         "table", text, {"lines": lines, "header": header, "rows": rows, "numeric": numeric}
     )
-
-
-def _fixed(value: float) -> str:
-    return "" if np.isnan(value) else f"{value:.{3 if value < 1 else 1}f}"
 
 
 def _cell(value: Any) -> str:

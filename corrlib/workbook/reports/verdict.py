@@ -15,20 +15,20 @@ _WEAK, _STRONG = 0.1, 0.3
 """The rank correlations from which dependence is mentioned, and is said to matter."""
 _GRADES = {"good": "Close to the trace", "fair": "Use with care", "poor": "Do not rely on it"}
 _LIMITS = {  # a model is good up to the first figure, and fair up to the second
-    "queue": (1.5, 3.0),
+    "queue": (_MATTERS, 3.0),
     "correlation": (0.1, 0.2),
     "distribution": (0.05, 0.1),
     "copied": (0.05, 0.5),
 }
 _FAMILIES = {
-    "iid": "independent draws from each column's distribution",
-    "bootstrap": "stretches of the trace itself, in random order",
+    "iid": "a model that draws each value independently from its column's distribution",
+    "bootstrap": "a replay of stretches of the trace, in random order",
     "copula": "an empirical copula, which keeps how a row depends on the rows just before it",
     "ngar": "an autoregression whose errors have any distribution",
     "gamma-ar": "an autoregression with a gamma distribution",
     "tes": "a random walk on a circle, mapped to each column's distribution",
     "varta": "a Gaussian autoregression, mapped to each column's distribution",
-    "vcapp": "phase-type distributions, coupled by a Gaussian autoregression",
+    "vcapp": "a model of phase-type distributions, coupled by a Gaussian autoregression",
     "markov": "a Markov chain",
     "map": "a Markovian arrival process",
     "bmap": "a Markovian arrival process whose arrivals carry the other columns",
@@ -90,9 +90,10 @@ def dependence(found: Evidence, model: Model) -> Answer:
 
 def choice(model: Model) -> Answer:
     """Which model?"""
-    reasons = [f"That is {_FAMILIES[model.name]}."] if model.name in _FAMILIES else []
+    reasons = [f"This is {_FAMILIES[model.name]}."] if model.name in _FAMILIES else []
     if model.selection is not None:  # its figures are left to `trust`, which measures them anew
-        reasons.append(model.selection.reason.partition(";")[0].rstrip(".") + ".")
+        why = model.selection.reason.partition(";")[0].removeprefix(f"Chose {model.name}: ")
+        reasons.append(f"{why[:1].upper()}{why[1:].rstrip('.')}.")
     return Answer(model.name, reasons)
 
 
@@ -116,7 +117,7 @@ def trust(found: Evidence, model: Model) -> Answer:
     miss = abs(found.worst.trace - found.worst.model)
     measures["correlation"] = miss - found.chance
     reasons.append(
-        f"Its rank correlations are within {max(miss, 0.01):.2f} of the trace's"
+        f"Its short-range rank correlations are within {max(miss, 0.01):.2f} of the trace's"
         + (f"; the largest miss is {_between(found, False)}." if miss >= _WEAK else ".")
     )
     percent = 100 * found.distances[column]
@@ -144,7 +145,7 @@ def factor(value: float) -> str:
     """A ratio in as many digits as it deserves."""
     if value >= 1e6:
         return "over a million"
-    return f"{value:.2f}" if value < 2 else f"{value:.1f}" if value < 10 else f"{value:,.0f}"
+    return f"{value:.2f}" if value < 2 else f"{value:.1f}" if value < 100 else f"{value:,.0f}"
 
 
 def _findings(model: Model) -> set[str]:
@@ -158,7 +159,7 @@ def _miss(queue: QueueComparison) -> str:
     if queue.error < 1.1:
         return f"the trace's mean wait to within {max(queue.error - 1, 0.01):.0%} at every load"
     size = f"{abs(ratio - 1):.0%}" if queue.error < 2 else f"{factor(queue.error)} times"
-    return f"{size} too {'little' if ratio < 1 else 'much'} waiting at the worst load, {load:g}"
+    return f"{size} too {'little' if ratio < 1 else 'much'} waiting at load {load:g}, the worst of four"
 
 
 def _between(found: Evidence, strongest: bool) -> str:
