@@ -159,7 +159,8 @@ def _miss(queue: QueueComparison) -> str:
     if queue.error < 1.1:
         return f"the trace's mean wait to within {max(queue.error - 1, 0.01):.0%} at every load"
     size = f"{abs(ratio - 1):.0%}" if queue.error < 2 else f"{factor(queue.error)} times"
-    return f"{size} too {'little' if ratio < 1 else 'much'} waiting at load {load:g}, the worst of four"
+    way = "little" if ratio < 1 else "much"
+    return f"{size} too {way} waiting at load {load:g}, the worst of four"
 
 
 def _between(found: Evidence, strongest: bool) -> str:
