@@ -18,12 +18,13 @@ from corrlib.diagnostics.fidelity import TraceQueue
 from corrlib.models.multiscale.cascade import Cascade
 from corrlib.models.multiscale.hierarchy import Hierarchy
 
-_CONTEXTS = (0.0, 0.3, 0.8)
+_CONTEXTS = (0.0, 0.2, 0.7)
 _LAGS = np.array([1, 2, 4, 8, 16, 32])
 _CHECKED_COLUMNS = 8
 # Each round's rows to simulate per candidate, and the fewest and most runs that they may make.
 _ROUNDS = ((1_200_000, 3, 40), (4_000_000, 6, 100), (14_000_000, 12, 300))
 _SURVIVORS = (8, 3)  # that enter the second and the third round
+_COST_OF_A_LEVEL = 0.1
 _QUEUE_TOLERANCE = np.log(1.1)
 _CHANCE_TOLERANCE = np.log(1.25)  # of independent rows, where the trace's own noise explains it
 
@@ -62,7 +63,8 @@ def calibrate(
 
 
 def _misfit(pair: tuple[Candidate, Verdict]) -> float:
-    return pair[1].misfit
+    """Of two that are about as close, the one with fewer levels comes first."""
+    return pair[1].misfit + _COST_OF_A_LEVEL * len(pair[0].cascade.sizes)
 
 
 def _candidates(hierarchy: Hierarchy, memory: int | None) -> Iterator[Candidate]:

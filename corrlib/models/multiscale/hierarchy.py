@@ -25,7 +25,7 @@ _MOST_LABELS = 16  # of a categorical column that are told apart one by one
 _LONGEST_PERIOD = 512
 
 # The weight of each feature, a column's standardised values having weight 1.
-_RANKS, _EXTREMES, _NET_WORK, _EDGES, _BACKLOG = 0.3, 0.5, 2.0, 0.3, 0.3
+_RANKS, _EXTREMES, _NET_WORK, _EDGES, _BACKLOG = 0.3, 0.5, 3.0, 0.3, 0.3
 _BACKLOG_LOADS = (0.25, 0.45, 0.65, 0.85)
 
 
