@@ -24,20 +24,26 @@ class Job:
     """``run`` is timed. ``accuracy`` words its result, untimed.
 
     ``units`` divides the time, for sides that do unequal amounts of work (iterations, say).
+    A job that has warmed itself up can ask to be run only ``once``.
     """
 
     run: Callable[[], Any]
     accuracy: Callable[[Any], str] = lambda result: ""
     units: float = 1.0
+    once: bool = False
 
 
 @dataclass(frozen=True)
 class Case:
-    """``ours`` and each of ``peers`` prepares the inputs, untimed, and returns a `Job`."""
+    """``ours`` and each of ``peers`` prepares the inputs, untimed, and returns a `Job`.
+
+    Times are given as ratios to the first side, which the table calls ``reference``.
+    """
 
     task: str
     ours: Callable[[], Job]
     peers: dict[str, Callable[[], Job]]
+    reference: str = "corrlib"
 
 
 @dataclass(frozen=True)
@@ -49,7 +55,7 @@ class Timing:
 
 
 def measure(module: str, index: int, side: str | None) -> Timing:
-    """Time one side of a case in a new process; None is corrlib's."""
+    """Time one side of a case in a new process; None is the first."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_measure, module, index, side).result()
 
@@ -64,7 +70,8 @@ def _measure(module: str, index: int, side: str | None) -> Timing:
         start = time.perf_counter()
         result = job.run()
         times.append(time.perf_counter() - start)
-        if times[0] > _SLOW_SECONDS or sum(times[1:]) > _WARM_SECONDS or len(times) > 15:
+        enough = sum(times[1:]) > _WARM_SECONDS or len(times) > 15
+        if enough or job.once or times[0] > _SLOW_SECONDS:
             break
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
@@ -74,12 +81,12 @@ def _measure(module: str, index: int, side: str | None) -> Timing:
 
 def report(module: str) -> None:
     """Print a Markdown table of the module's cases."""
-    print("| Task | Tool | Warm (s) | First call (s) | Peak (MB) | Time ÷ corrlib's | Accuracy |")
+    print("| Task | Tool | Warm (s) | First call (s) | Peak (MB) | Ratio | Accuracy |")
     print("|---|---|--:|--:|--:|--:|---|")
     for index, case in enumerate(importlib.import_module(module).CASES):
         ours = None
         for side in (None, *case.peers):
-            start = f"| {case.task} | corrlib" if side is None else f"| | {side}"
+            start = f"| {case.task} | {case.reference}" if side is None else f"| | {side}"
             try:
                 timing = measure(module, index, side)
             except (ImportError, ValueError) as error:  # no such peer, or no such trace
