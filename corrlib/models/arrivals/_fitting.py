@@ -194,7 +194,14 @@ def _balanced(run: Run) -> Parameters:
 
 
 def _summing_to_zero(D0: Floats, D: Floats) -> tuple[Floats, Floats]:
-    """Round each row's rates so that they add up exactly, as other tools' checks demand."""
+    """Round each row's rates so that they add up exactly, as other tools' checks demand.
+
+    The largest rate takes up the difference, so equal diagonal entries stay equal. SciPy's ``expm``
+    loses every digit on a triangular matrix whose diagonal entries differ only in the last.
+    """
     quantum = 2 * np.spacing(-np.diag(D0))[:, None]
-    D0, D = (np.ceil(rates / quantum) * quantum for rates in (D0 - np.diag(np.diag(D0)), D))
-    return D0 - np.diag(D0.sum(axis=1) + D.sum(axis=(0, 2))), D
+    rates = np.hstack([D0, *D])
+    rates = np.sign(rates) * np.ceil(np.abs(rates) / quantum) * quantum
+    rates[np.arange(len(rates)), rates.argmax(axis=1)] -= rates.sum(axis=1)
+    silent, *marked = np.hsplit(rates, 1 + len(D))
+    return silent, np.array(marked)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import linalg
 
 import corrlib as cl
 from corrlib.errors import ConvergenceWarning, FidelityWarning, RepairWarning
@@ -170,3 +171,15 @@ def test_bad_options_are_refused(options, message):
     trace = KNOWN.sample(50, rng=0).assign(level=2 - np.arange(50))
     with pytest.raises(cl.CorrlibError, match=message):
         cl.BMAP.fit(trace, **options)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_scipy_finds_the_same_likelihood_in_the_fitted_matrices(seed):
+    rng = np.random.default_rng(seed)
+    gaps = rng.gamma(3, np.repeat(rng.choice([1.0, 8.0], 30), 10))
+    model = cl.MAP.fit(gaps, shape=(3, 3), restarts=1, rng=0)
+    assert len(set(np.diag(model.D0))) == 2
+    assert not (model.D0 + model.D1).sum(axis=1).any()
+    steps = linalg.expm(model.D0 * gaps[:, None, None]) @ model.D1
+    density = np.linalg.multi_dot([model.stationary_at_arrivals, *(20 * steps[:40])]).sum()
+    assert model.log_likelihood(gaps[:40]) == pytest.approx(np.log(density) / 40 - np.log(20))
