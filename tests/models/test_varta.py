@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import special, stats
 
@@ -42,6 +42,7 @@ def test_attainable_ranges_against_closed_forms():
 
 
 @given(st.integers(0, 999))
+@example(218)  # the series overshoots ω(-1)
 def test_the_map_rises_and_its_inverse_undoes_it(seed):
     rng = np.random.default_rng(seed)
     model = cl.VARTA([StepEmpirical(rng.normal(size=n), rng.random(n)) for n in (2, 6)])

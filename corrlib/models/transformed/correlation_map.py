@@ -48,7 +48,8 @@ class CorrelationMap:
 
     def forward(self, base: ArrayLike, pair: tuple[int, int] | None = None) -> Floats:
         """ω."""
-        return np.clip(self._apply(np.clip(base, -1, 1), pair, inverse=False), -1, 1)
+        values = self._apply(np.clip(base, -1, 1), pair, inverse=False)
+        return np.clip(values, self.low[pair or ...], self.high[pair or ...])
 
     def process(self, base: Floats) -> Floats:
         """R[h, i, j] of the transformed process. A value's correlation with itself stays 1."""
