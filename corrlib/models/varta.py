@@ -17,6 +17,7 @@ from corrlib.models.transformed.base import TransformedVARMA
 from corrlib.models.transformed.correlation_map import CorrelationMap
 from corrlib.models.transformed.matching import Match, Targets
 from corrlib.models.transformed.transforms import Profile, Transform, inversion
+from corrlib.phasetype.fitting import require_scale
 from corrlib.varma import VARMA
 
 _METHODS = ("pearson", "spearman")
@@ -65,6 +66,7 @@ class VARTA(TransformedVARMA, tag="varta"):
         shorter one by the method ``base_fit``. No random numbers are used.
         """
         table = as_table(trace, min_rows=3)
+        require_scale(table)
         fitted = fit_marginals(table, marginals)
         heavy = _without_variance(fitted, table.columns)
         if heavy and method == "pearson":

@@ -1,14 +1,20 @@
 """From correlation matrices to a VAR process: Yule-Walker, and the repair of invalid ones."""
 
+import warnings
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from corrlib._types import Floats
-from corrlib.errors import CorrlibError
+from corrlib.errors import ConvergenceWarning, CorrlibError
 from corrlib.varma._matrices import as_matrices, normalized, require_order
 from corrlib.varma.process import VARMA
 
+NEGLIGIBLE = 5e-4
+"""A miss in correlation that is not worth a word."""
+
 _ROUNDING = 1e-9
+_MOST_STEPS = 500
 
 
 def yule_walker(autocovariances: ArrayLike) -> VARMA:
@@ -37,26 +43,34 @@ def yule_walker(autocovariances: ArrayLike) -> VARMA:
     return VARMA(ar, covariance=(covariance + covariance.T) / 2 * np.outer(deviations, deviations))
 
 
-def nearest_correlations(
-    correlations: ArrayLike, *, floor: float = 1e-6, weights: ArrayLike = 1.0
-) -> Floats:
+def nearest_correlations(correlations: ArrayLike, *, floor: float = 1e-6) -> Floats:
     """The nearest R[0], …, R[p] whose joint matrix has no eigenvalue below ``floor``.
 
-    Nearness is the sum of squares over that block Toeplitz matrix, each R[h, i, j] with its one of
-    ``weights``. Without lags this is Higham's nearest correlation matrix. The result has the shape
-    of the input.
+    Nearness is the sum of squares over that block Toeplitz matrix. Without lags this is Higham's
+    nearest correlation matrix. The result has the shape of the input and is always valid; if the
+    search ends before it is the nearest, as with many hundreds of lags, a warning says so.
     """
     given = as_correlations(correlations)
     if not 0 <= floor < 1:
         raise CorrlibError(f"floor must be at least 0 and below 1, not {floor}")
-    pull = np.asarray(weights, dtype=np.float64)
-    fits = pull.shape in ((), given.shape, np.shape(correlations))
-    if not fits or not (np.isfinite(pull) & (pull > 0)).all():
-        raise CorrlibError("give one positive weight for each correlation")
-    if least_eigenvalue(given) < floor:
-        pull = np.resize(pull / pull.mean(), given.shape)
-        given = shrunk(_alternate(given, pull, floor), floor)
-    return given.reshape(np.shape(correlations))
+    valid, forced = repair(given, np.ones(given.shape), floor)
+    if forced > NEGLIGIBLE:
+        warnings.warn(
+            "the search for the nearest correlations stopped early, and its result was shrunk by "
+            f"up to {forced:.2g} to be valid; use fewer lags",
+            ConvergenceWarning,
+            stacklevel=2,
+        )
+    return valid.reshape(np.shape(correlations))
+
+
+def repair(given: Floats, weights: Floats, floor: float) -> tuple[Floats, float]:
+    """Weighted `nearest_correlations`, and how far the search's end was from being valid."""
+    if least_eigenvalue(given) >= floor:
+        return given, 0.0
+    reached = _alternate(given, weights / weights.mean(), floor)
+    valid = shrunk(reached, floor)
+    return valid, float(np.abs(valid - reached).max())
 
 
 def _alternate(given: Floats, weights: Floats, floor: float) -> Floats:
@@ -68,7 +82,7 @@ def _alternate(given: Floats, weights: Floats, floor: float) -> Floats:
     counts = np.maximum(np.bincount(places.ravel(), minlength=given.size), 1)
     goal, weights = given.ravel(), weights.ravel()
     matrix, dual, stiffness = goal[places], np.zeros(places.shape), 1.0
-    for step in range(int(np.clip(1e9 / len(places) ** 3, 20, 500))):
+    for step in range(int(np.clip(1e9 / len(places) ** 3, 20, _MOST_STEPS))):
         values, vectors = np.linalg.eigh(matrix + dual)
         valid = (vectors * np.maximum(values, floor)) @ vectors.T
         dual += matrix - valid

@@ -165,3 +165,10 @@ def test_few_values_get_the_exact_form_and_many_a_mixture():
     assert fit_discrete([1, 50, 51, 1518], bin_width=50).values.tolist() == [25, 75, 1525]
     many = fit_discrete(np.random.default_rng(0).geometric(1e-4, 9000), 2)
     assert not isinstance(many, FiniteSupport) and many.order == 2
+
+
+@pytest.mark.parametrize("fit", [cl.fit_hyper_erlang, cl.MAP.fit, cl.VARTA.fit, cl.VCAPP.fit])
+@pytest.mark.parametrize("unit", [1e200, 1e-200])
+def test_a_unit_in_which_squares_do_not_exist_is_refused(fit, unit):
+    with pytest.raises(cl.CorrlibError, match=r"column 'x'.*change its unit"):
+        fit(unit * np.random.default_rng(0).exponential(size=50))

@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, optimize
 
-from corrlib.errors import CorrlibError
-from corrlib.varma import VARMA, nearest_correlations, yule_walker
+from corrlib.errors import ConvergenceWarning, CorrlibError
+from corrlib.varma import VARMA, nearest_correlations, toeplitz, yule_walker
 from corrlib.varma.toeplitz import least_eigenvalue
 
 
@@ -69,5 +69,12 @@ def test_a_repair_is_valid_and_leaves_valid_correlations_alone(seed):
 
 def test_a_correlation_with_little_weight_gives_way():
     given = np.array([[1, 0.9, -0.5], [0.9, 1, 0.9], [-0.5, 0.9, 1]])
-    found = nearest_correlations(given, weights=np.where(given < 0, 1e-4, 1))
+    found = toeplitz.repair(given[None], np.where(given[None] < 0, 1e-4, 1), 1e-6)[0][0]
     np.testing.assert_allclose(found[0], [1, 0.9, 2 * 0.9**2 - 1], atol=1e-3)  # cos 2θ
+
+
+def test_a_search_that_is_cut_short_says_so_and_is_still_valid(monkeypatch):
+    monkeypatch.setattr(toeplitz, "_MOST_STEPS", 2)
+    with pytest.warns(ConvergenceWarning, match="stopped early"):
+        found = nearest_correlations([1, 0.9, 0.1, 0.5])
+    assert np.linalg.eigvalsh(linalg.toeplitz(found))[0] > 0

@@ -9,6 +9,7 @@ from corrlib._table import Table, gap_index
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.models.arrivals._grid import spread_ties
+from corrlib.phasetype.fitting import require_scale
 
 
 def find_gaps(table: Table, name: Any) -> int:
@@ -36,6 +37,7 @@ def positive_gaps(table: Table, index: int, *, warn: bool) -> Floats:
             f"{'categories' if column.is_categorical else what}; name another with gap=, or "
             "choose another model"
         )
+    require_scale(table.select([index]))
     zeros = np.count_nonzero(gaps == 0)
     if warn and zeros:
         warnings.warn(

@@ -14,13 +14,10 @@ from corrlib._types import Floats
 from corrlib.diagnostics import correlations
 from corrlib.errors import CorrlibError, FidelityWarning, RepairWarning
 from corrlib.models.transformed.correlation_map import CorrelationMap
-from corrlib.varma import VARMA, fit_varma, nearest_correlations, yule_walker
+from corrlib.varma import VARMA, fit_varma, yule_walker
 from corrlib.varma._matrices import require_order
 from corrlib.varma.fitting import METHODS
-from corrlib.varma.toeplitz import least_eigenvalue, shrunk
-
-NEGLIGIBLE = 5e-4
-"""A miss in correlation that is not worth a word."""
+from corrlib.varma.toeplitz import NEGLIGIBLE, least_eigenvalue, repair, shrunk
 
 _USUAL_LAGS = 20
 _USUAL_STATE = 128
@@ -75,19 +72,23 @@ class Match:
         np.fill_diagonal(self.excess[0], 0.0)
         self.least = least_eigenvalue(self.needed)
 
-    @cached_property
+    @property
     def valid(self) -> Floats:
         """``needed``, repaired if no process has it."""
+        return self._repair[0]
+
+    @cached_property
+    def _repair(self) -> tuple[Floats, float]:
         if self.least > -1e-10:
-            return self.needed
+            return self.needed, 0.0
         # At the very edge of what is valid, a process with lags would cycle for ever.
         floor = float(np.clip(-self.least, 1e-6, 0.01 if len(self.needed) > 1 else 1e-6))
         if not self._measured:
-            return nearest_correlations(self.needed, floor=floor)
+            return repair(self.needed, np.ones(self.needed.shape), floor)
         # A measured target is kept as far as can be: what hardly moves it gives way first.
         at = np.where(np.abs(self.needed) < 0.01, 0.01, self.needed)
         slopes = self.omega.forward(at) / at
-        return nearest_correlations(self.needed, floor=floor, weights=slopes**2 + 1e-4)
+        return repair(self.needed, slopes**2 + 1e-4, floor)
 
     @cached_property
     def miss(self) -> float:
@@ -139,9 +140,10 @@ class Match:
             found.append((f"{unattainable}, so it was clipped; {remedy}", RepairWarning))
         if np.abs(repaired - self.omega.process(self.needed)).max() > NEGLIGIBLE:
             whose = "the targets' own" if least_eigenvalue(self.targets) < -1e-9 else "the base"
+            which = "the nearest" if self._repair[1] <= NEGLIGIBLE else "a nearby"
             text = (
                 f"{whose} correlation matrix is not positive definite (least base eigenvalue "
-                f"{self.least:.3g}) and was repaired to the nearest valid one: {worst}; see "
+                f"{self.least:.3g}) and was repaired to {which} valid one: {worst}; see "
                 "target_table()" + (", or use fewer lags" if len(self.targets) > 2 else "")
             )
             found.append((text, RepairWarning))

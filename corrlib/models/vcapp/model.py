@@ -13,12 +13,14 @@ from corrlib._types import Seed, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.models.transformed.base import TransformedVARMA
-from corrlib.models.transformed.matching import NEGLIGIBLE, Match, Targets
+from corrlib.models.transformed.matching import Match, Targets
 from corrlib.models.transformed.transforms import Transform, inversion
 from corrlib.models.vcapp.marginals import fit_phase_type, per_column
 from corrlib.models.vcapp.series import RefinedSeries, Series, is_hyper_erlang
 from corrlib.phasetype import DiscretePhaseType, PhaseType
+from corrlib.phasetype.fitting import require_scale
 from corrlib.varma import VARMA
+from corrlib.varma.toeplitz import NEGLIGIBLE
 
 _REFINEMENTS = (1, 2, 4, 8, 16, 32, 64)
 _MOST_REFINEMENT = 256
@@ -72,6 +74,7 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
         paper. ``lags``, ``order`` and ``base_fit`` are as in `VARTA.fit`.
         """
         table = as_table(trace, min_rows=3)
+        require_scale(table)
         targets = Targets.measured(table, lags, order, "pearson")
         choices = per_column(table, "marginals", marginals, "auto")
         orders = per_column(table, "phases", phases, None)
