@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 from urllib.parse import quote
-from xml.etree.ElementTree import tostring
+from xml.etree.ElementTree import Element, tostring
 
 from latex2mathml.converter import convert_to_element
 from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
@@ -24,17 +24,21 @@ def mathml(latex: str, display: str = "inline") -> str:
         root = convert_to_element(known.strip(), display=display)
     except Exception:  # the converter's errors have no common base
         return f'<code class="unconverted">{html.escape(latex)}</code>'
-    for element in root.iter():  # its text mixes character references with bare < and &
-        element.text = element.text and html.unescape(element.text)
-        if (
-            element.tag == "mo"
-            and element.text in tuple("()[]{}|")
-            and "fence" not in element.attrib
-        ):
-            element.attrib.setdefault(
-                "stretchy", "true" if "minsize" in element.attrib else "false"
-            )
+    for element in root.iter():
+        _mend(element)
     return tostring(root, encoding="unicode", short_empty_elements=False)
+
+
+def _mend(element: Element) -> None:
+    """Bring the converter's output nearer to what LaTeX sets."""
+    if element.text:  # it mixes character references with bare < and &
+        element.text = html.unescape(element.text)
+    if element.tag == "mi" and element.text == "~":
+        element.tag, element.text = "mo", "∼"
+    if element.tag == "mo" and element.text in tuple("()[]{}|") and "fence" not in element.attrib:
+        element.attrib.setdefault("stretchy", str("minsize" in element.attrib).lower())
+    if element.tag == "mo" and element.text in ("|", "/"):
+        element.attrib.update(lspace="0", rspace="0")
 
 
 class _Renderer(IPythonRenderer):
