@@ -15,7 +15,8 @@ from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.marginals.columns import fit_marginals
 from corrlib.models.transformed.base import TransformedVARMA
 from corrlib.models.transformed.correlation_map import CorrelationMap
-from corrlib.models.transformed.matching import Match, Targets
+from corrlib.models.transformed.matching import Match
+from corrlib.models.transformed.targets import Targets
 from corrlib.models.transformed.transforms import Profile, Transform, inversion
 from corrlib.phasetype.fitting import require_scale
 from corrlib.varma import VARMA

@@ -139,9 +139,42 @@ def test_no_lag_crosses_between_sequences():
     assert model.autocorrelation(1)[1] == pytest.approx(0.5)  # one product in every two rows
 
 
-def test_the_noise_of_a_heavy_tail_does_not_become_dependence():
-    model = cl.VARTA.fit(np.random.default_rng(0).lognormal(0, 3, 20_000))
-    assert np.abs(model.correlations(20, method="spearman")[1:]).max() < 0.03
+@pytest.mark.filterwarnings("ignore:correlations that rest on a few large values")
+@pytest.mark.parametrize("family", [cl.VARTA, cl.VCAPP])
+@pytest.mark.parametrize("rows", [500, 20_000])
+@pytest.mark.parametrize("seed", range(3))
+def test_the_noise_of_a_heavy_tail_does_not_become_dependence(family, rows, seed):
+    model = family.fit(np.random.default_rng(seed).pareto(1.2, rows))
+    assert np.abs(model.base.correlations(20)[1:]).max() < 4 / np.sqrt(rows)
+
+
+def test_one_meeting_of_large_values_is_chance_and_many_are_not():
+    rng = np.random.default_rng(0)
+    x = rng.exponential(size=20_000)
+    x[[70, 73]] = 500
+    with pytest.warns(RepairWarning, match=r"taken for chance.*at lag 3 \(target 0\.4"):
+        assert abs(cl.VARTA.fit(x).autocorrelation(3)[3]) < 0.01
+    starts = 100 * rng.choice(200, 40, replace=False)
+    x[starts] = x[starts + 1] = 500
+    assert correlations(x, 1, method="spearman")[1] < 4 / np.sqrt(len(x))
+    assert cl.VARTA.fit(x, lags=1).autocorrelation(1)[1] == pytest.approx(0.5, abs=0.03)
+
+
+def test_a_lone_outlier_does_not_hide_the_dependence_of_the_rest():
+    x = cl.VARTA(EXPONENTIAL, VARMA([0.7])).sample(3000, 0)["x"].to_numpy().copy()
+    x[77] = 1e7
+    with pytest.warns(RepairWarning, match="taken for chance"):
+        model = cl.VARTA.fit(x)
+    assert model.base.correlations(1)[1, 0, 0] == pytest.approx(0.7, abs=0.05)
+
+
+def test_the_papers_base_has_independent_innovations():
+    marginals = [EXPONENTIAL, UNIFORM]
+    source = VARMA([[0.5, 0.2], [0.1, 0.4]])
+    targets = cl.VARTA(marginals, source).correlations(3)
+    model = cl.VARTA.from_correlations(marginals, targets, order=1, base_fit="paper")
+    assert model.base.covariance[0, 1] == 0
+    np.testing.assert_allclose(model.base.ar, source.ar, atol=1e-3)
 
 
 def test_identical_and_constant_columns_stay_so():

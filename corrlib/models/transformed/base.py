@@ -16,7 +16,8 @@ from corrlib.marginals.columns import columns_for
 from corrlib.marginals.standard import as_marginal
 from corrlib.models.base import Block, Model
 from corrlib.models.transformed.correlation_map import CorrelationMap
-from corrlib.models.transformed.matching import Match, Targets
+from corrlib.models.transformed.matching import Match
+from corrlib.models.transformed.targets import Targets
 from corrlib.models.transformed.transforms import Profile, Transform
 from corrlib.varma import VARMA
 from corrlib.varma.toeplitz import NEGLIGIBLE, as_correlations

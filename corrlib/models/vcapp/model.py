@@ -13,7 +13,8 @@ from corrlib._types import Seed, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.models.transformed.base import TransformedVARMA
-from corrlib.models.transformed.matching import Match, Targets
+from corrlib.models.transformed.matching import Match
+from corrlib.models.transformed.targets import Targets
 from corrlib.models.transformed.transforms import Transform, inversion
 from corrlib.models.vcapp.marginals import fit_phase_type, per_column
 from corrlib.models.vcapp.series import RefinedSeries, Series, is_hyper_erlang
