@@ -64,7 +64,7 @@ class Report:
             "halves": verdict.factor(queues[-1].halves) if queues else "",
             "copied": f"{found.copied:.0%}",
         }
-        cautions = [*(model.selection.notes if model.selection else ()), *self._warnings]
+        cautions = verdict.cautions(model) + self._warnings
         sections = list(zip(_QUESTIONS, answers, strict=True))
         lines = [f"{question} {a.short}. {' '.join(a.reasons)}" for question, a in sections]
         values = {"title": title or self._title, "sections": sections, "cautions": cautions}

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from corrlib._table import gap_index
 from corrlib.diagnostics.fidelity import QueueComparison
 from corrlib.models.base import Model
 from corrlib.workbook.reports.evidence import INDEPENDENT, Correlation, Evidence
 
 FEW_ROWS = 200
+_FEW_VALUES = 20
 _MATTERS = 1.25
 """The factor in the mean wait from which dependence is said to matter."""
 _WEAK, _STRONG = 0.1, 0.3
@@ -50,8 +52,8 @@ def dependence(found: Evidence, model: Model) -> Answer:
     real = strength > found.chance
     reasons = []
     if real:
-        value = found.strongest.trace
-        reasons.append(f"The strongest rank correlation is {value:.2f}, {_between(found, True)}.")
+        value, where = found.strongest.trace, _between(found, found.strongest)
+        reasons.append(f"The strongest rank correlation is {value:.2f}, {where}.")
     else:
         reasons.append(
             f"No rank correlation is stronger than the {found.chance:.2g} that chance can give in "
@@ -62,6 +64,8 @@ def dependence(found: Evidence, model: Model) -> Answer:
         reasons.append(
             "No queue was run, as that needs gaps: name the timestamps with --time, or call the "
             "column of gaps interarrival."
+            if gap_index(found.table.columns) is None
+            else "No queue was run, as every gap is zero."
         )
         matters = real and strength >= _STRONG
     else:
@@ -116,21 +120,22 @@ def trust(found: Evidence, model: Model) -> Answer:
         )
     miss = abs(found.worst.trace - found.worst.model)
     measures["correlation"] = miss - found.chance
-    reasons.append(
-        f"Its short-range rank correlations are within {max(miss, 0.01):.2f} of the trace's"
-        + (f"; the largest miss is {_between(found, False)}." if miss >= _WEAK else ".")
-    )
+    text = f"Its short-range rank correlations are within {max(miss, 0.01):.2f} of the trace's"
+    if miss >= _WEAK:
+        where = f"; the largest miss is {_between(found, found.worst)}"
+        text += where if miss > found.chance else ", which chance can explain"
+    reasons.append(f"{text}.")
     percent = 100 * found.distances[column]
     reasons.append(
         f"Its distributions are within {max(percent, 0.1):.1f} percentage points of the trace's"
         + (f"; the largest miss is in {_name(found, column)}." if percent >= 5 else ".")
     )
-    if found.copied >= 0.005:
+    if all(np.unique(values).size < _FEW_VALUES for values in found.head.values):
+        del measures["copied"]  # stretches then agree by chance
+    elif found.copied >= 0.005:
         reasons.append(f"{found.copied:.0%} of its stretches of 32 rows also occur in the trace.")
     elif np.diff(found.table.bounds).max() >= 32:
         reasons.append("It generates new sequences, and does not replay the trace.")
-    if all((np.unique(values).size < 20) for values in found.head.values):
-        del measures["copied"]  # with so few distinct values, stretches agree by chance
     level = max(int(np.searchsorted(_LIMITS[name], value)) for name, value in measures.items())
     if {"no good model", "non-stationary"} & _findings(model):
         level = max(level, 1)
@@ -139,6 +144,14 @@ def trust(found: Evidence, model: Model) -> Answer:
         reasons.append(f"With only {rows} rows, the trace says little about rare events.")
     grade = list(_GRADES)[level]
     return Answer(_GRADES[grade], reasons, grade)
+
+
+def cautions(model: Model) -> list[str]:
+    """What selection warns of, beyond the three answers."""
+    if model.selection is None:
+        return []
+    notes = zip(model.selection.findings, model.selection.notes, strict=True)
+    return [note for finding, note in notes if finding != "independent"]
 
 
 def factor(value: float) -> str:
@@ -163,8 +176,7 @@ def _miss(queue: QueueComparison) -> str:
     return f"{size} too {way} waiting at load {load:g}, the worst of four"
 
 
-def _between(found: Evidence, strongest: bool) -> str:
-    pair: Correlation = found.strongest if strongest else found.worst
+def _between(found: Evidence, pair: Correlation) -> str:
     first, second = _name(found, pair.first), _name(found, pair.second)
     if pair.lag == 0:
         return f"between {first} and {second} in the same row"
