@@ -4,9 +4,7 @@ from corrlib.phasetype.continuous import PhaseType
 from corrlib.phasetype.coupling import correlation_range, extreme_matrices, joint_moment_range
 from corrlib.phasetype.discrete import DiscretePhaseType, FiniteSupport
 from corrlib.phasetype.fitting import fit_discrete, fit_hyper_erlang, fit_negative_binomial
-from corrlib.phasetype.matching import map_matrices
 from corrlib.phasetype.representations import best_representation
-from corrlib.phasetype.series import ElementarySeries
 from corrlib.phasetype.transformations import (
     admissible_interval,
     canonical_form,
@@ -17,7 +15,6 @@ from corrlib.phasetype.transformations import (
 
 __all__ = [
     "DiscretePhaseType",
-    "ElementarySeries",
     "FiniteSupport",
     "PhaseType",
     "admissible_interval",
@@ -31,6 +28,5 @@ __all__ = [
     "fit_hyper_erlang",
     "fit_negative_binomial",
     "joint_moment_range",
-    "map_matrices",
     "transform",
 ]

@@ -68,7 +68,7 @@ class AbsorbingChain(Marginal):
     @cached_property
     def is_acyclic(self) -> bool:
         """Whether no phase can be returned to once it has been left."""
-        return topological_order(self._jumps[:-1, :-1] > 0) is not None
+        return topological_order(self._jumps, self._rates) is not None
 
     def elementary_series(self, *, limit: int = MAX_SERIES) -> ElementarySeries:
         """The paths from a start to absorption, refused if there are more than ``limit``."""

@@ -93,7 +93,7 @@ def extreme_matrices(distribution: PhaseType, *, largest: bool = True) -> tuple[
     """(D0, D1) that attain an end of `joint_moment_range`.
 
     At the upper end the phases often fall into classes that never meet, so that one run stays in
-    one class. `map_matrices` gives a MAP that can be simulated.
+    one class. `MAP.from_phase_type` gives one that can be simulated.
     """
     return matrices_for(distribution, ends_of(distribution).extreme(largest))
 

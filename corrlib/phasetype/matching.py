@@ -34,11 +34,7 @@ def map_matrices(
 ) -> tuple[Floats, Floats]:
     """(D0, D1) with α (-D0)⁻¹ D1 = α, whose gaps follow ``distribution`` and meet the targets.
 
-    Give ``autocorrelation`` for the lags 1, 2, ... (a leading 1 is taken as lag 0), or
-    ``joint_moments`` as ``{(k, l): E[X_t^k X_(t+1)^l]}``; one number is the first of either.
-    D1 is fitted by least squares. While a target is missed by more than ``tolerance`` (relatively,
-    for moments) an acyclic distribution is transformed, then expanded up to ``max_order`` phases,
-    by default 30 more than it has. A miss that remains gives a RepairWarning.
+    The options are those of `MAP.from_phase_type`.
     """
     _Phases(distribution).require_sparse()
     if (autocorrelation is None) == (joint_moments is None):
@@ -73,7 +69,7 @@ def map_matrices(
             f"the MAP of {chosen.order} phases {targets.describe(worst, misses[worst])}; "
             f"{remedy}, or fit a distribution with more branches",
             RepairWarning,
-            stacklevel=2,
+            stacklevel=3,
         )
     return matrices_for(chosen, coupling)
 

@@ -77,8 +77,8 @@ def _parted(chain: PhaseType) -> PhaseType:
     """Take the largest δ for each pair in turn, which cuts the links between phases one by one.
 
     From the canonical form this ends at the hyperexponential representation if there is one. The
-    companion's Theorem 1 has that as the best of all; it is a good start, but where three or more
-    rates lie close together a step away from it can gain.
+    companion's Theorem 1 has that as the best of all; it is a good start, but with three or more
+    phases a step away from it can gain.
     """
     alpha, rates = chain.alpha, with_exits(chain)
     for i, j in combinations(range(chain.order), 2):

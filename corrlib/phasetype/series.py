@@ -1,5 +1,6 @@
 """The paths through an acyclic phase-type distribution (Kriege and Buchholz 2016, 3.1)."""
 
+import heapq
 from collections.abc import Sequence
 from itertools import groupby
 
@@ -73,20 +74,24 @@ def holding_scales(rates: Floats, discrete: bool) -> Floats:
         return -1 / np.log1p(-rates) if discrete else 1 / rates
 
 
-def topological_order(links: np.ndarray) -> list[int] | None:
-    """An order of the phases in which every link leads forward; None if there is a cycle."""
-    incoming = links.sum(axis=0)
-    order = np.flatnonzero(incoming == 0).tolist()
-    for phase in order:
+def topological_order(jumps: Floats, rates: Floats) -> list[int] | None:
+    """The phases so that every jump leads forward, slow ones early; None if there is a cycle."""
+    links = jumps[:-1, :-1] > 0
+    incoming, order = links.sum(axis=0), []
+    ready = sorted((rates[i], i) for i in np.flatnonzero(incoming == 0).tolist())
+    while ready:
+        _, phase = heapq.heappop(ready)
+        order.append(phase)
         incoming -= links[phase]
-        order += np.flatnonzero(links[phase] & (incoming == 0)).tolist()
+        for i in np.flatnonzero(links[phase] & (incoming == 0)).tolist():
+            heapq.heappush(ready, (rates[i], i))
     return order if len(order) == len(links) else None
 
 
 def enumerate_series(jumps: Floats, rates: Floats, discrete: bool, limit: int) -> ElementarySeries:
     """The series of a jump chain whose last row is the start and whose last column is the end."""
     end = len(rates)
-    order = topological_order(jumps[:end, :end] > 0)
+    order = topological_order(jumps, rates)
     if order is None:
         raise CorrlibError(
             "only an acyclic distribution has elementary series, and this one can return to a "

@@ -1,7 +1,5 @@
 """Other representations of one acyclic distribution (Buchholz, Felko and Kriege 2013)."""
 
-import heapq
-
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,6 +8,7 @@ from corrlib._types import Floats
 from corrlib.errors import CorrlibError
 from corrlib.phasetype.continuous import PhaseType
 from corrlib.phasetype.coupling import require_continuous
+from corrlib.phasetype.series import topological_order
 
 
 def admissible_interval(distribution: PhaseType, i: int, j: int) -> tuple[float, float]:
@@ -151,19 +150,11 @@ def step(alpha: Floats, rates: Floats, i: int, j: int, delta: float) -> tuple[Fl
 def slow_first(distribution: PhaseType) -> PhaseType:
     """The phases renumbered so that T is upper triangular, the slow ones as early as they can."""
     require_continuous(distribution)
-    if not distribution.is_acyclic:
+    order = topological_order(distribution._jumps, distribution._rates)
+    if order is None:
         raise CorrlibError(
             "only an acyclic distribution can be transformed, and this one can return to a phase"
         )
-    links = distribution._jumps[:-1, :-1] > 0
-    incoming, order = links.sum(axis=0), []
-    ready = sorted((distribution._rates[i], i) for i in np.flatnonzero(incoming == 0))
-    while ready:
-        _, phase = heapq.heappop(ready)
-        order.append(phase)
-        incoming -= links[phase]
-        for i in np.flatnonzero(links[phase] & (incoming == 0)):
-            heapq.heappush(ready, (distribution._rates[i], i))
     return PhaseType(distribution.alpha[order], distribution.T[np.ix_(order, order)])
 
 

@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from corrlib import CorrlibError
 from corrlib import phasetype as ph
 from corrlib.errors import RepairWarning
+from corrlib.phasetype.matching import map_matrices
 
 EXPONENTIAL = ph.PhaseType([1], [[-1]])
 BRANCHES = ph.PhaseType.hyper_erlang([0.5, 0.4, 0.1], [2, 2, 1], [20.0, 2.0, 0.2])
@@ -38,7 +39,7 @@ def correlations(D0, D1, lags):
 @given(st.integers(0, 10**6), st.floats(-0.05, 0.3))
 def test_a_lag_one_target_is_met_and_the_distribution_kept(random_phase_type, seed, target):
     law = random_phase_type(seed)
-    matrices = ph.map_matrices(law, autocorrelation=target, max_order=100)
+    matrices = map_matrices(law, autocorrelation=target, max_order=100)
     assert correlations(*matrices, 1)[0] == pytest.approx(target, abs=1e-4)
     x = law.mean() * np.array([0.1, 1, 5])
     assert_allclose(gaps_of(*matrices).cdf(x), law.cdf(x), atol=1e-8)
@@ -49,32 +50,32 @@ def test_the_correlations_of_a_known_map_are_recovered():
     D0, D1 = BRANCHES.T, np.zeros((5, 5))
     D1[np.ix_([1, 3, 4], [0, 2, 4])] = switch * np.array([[20], [2], [0.2]])
     wanted = correlations(D0, D1, 12)
-    fitted = ph.map_matrices(gaps_of(D0, D1), autocorrelation=[1, *wanted])
+    fitted = map_matrices(gaps_of(D0, D1), autocorrelation=[1, *wanted])
     assert len(fitted[0]) == 5
     assert_allclose(correlations(*fitted, 12), wanted, atol=1e-6)
     moments = {(k, m): joint(D0, D1, k, m) for k in (1, 2) for m in (1, 2)}
-    fitted = ph.map_matrices(gaps_of(D0, D1), joint_moments=moments)
+    fitted = map_matrices(gaps_of(D0, D1), joint_moments=moments)
     assert_allclose([joint(*fitted, *key) for key in moments], list(moments.values()), rtol=1e-6)
 
 
 def test_an_exponential_is_expanded_until_it_can_be_correlated():
-    assert correlations(*ph.map_matrices(EXPONENTIAL, joint_moments=1.4), 1) == pytest.approx([0.4])
+    assert correlations(*map_matrices(EXPONENTIAL, joint_moments=1.4), 1) == pytest.approx([0.4])
 
 
 def test_a_target_out_of_reach_warns_with_what_was_reached():
     with pytest.warns(RepairWarning, match=r"0\.2500 at lag 1, not 0\.9000; raise max_order"):
-        matrices = ph.map_matrices(EXPONENTIAL, autocorrelation=0.9, max_order=3)
+        matrices = map_matrices(EXPONENTIAL, autocorrelation=0.9, max_order=3)
     assert correlations(*matrices, 1) == pytest.approx([0.25], abs=1e-4)
 
 
 def test_a_cyclic_distribution_is_used_as_it_is():
     law = ph.PhaseType([0.3, 0.7], [[-1, 0.1], [0.5, -20]])
-    assert correlations(*ph.map_matrices(law, autocorrelation=0.1), 1) == pytest.approx([0.1])
+    assert correlations(*map_matrices(law, autocorrelation=0.1), 1) == pytest.approx([0.1])
 
 
 def test_the_unit_does_not_matter():
     scaled = ph.PhaseType(BRANCHES.alpha, BRANCHES.T * 1e9)
-    one, other = (ph.map_matrices(d, autocorrelation=[0.42, 0.3]) for d in (BRANCHES, scaled))
+    one, other = (map_matrices(d, autocorrelation=[0.42, 0.3]) for d in (BRANCHES, scaled))
     assert_allclose(other[1] / 1e9, one[1], atol=1e-5)
 
 
@@ -93,4 +94,4 @@ def test_the_unit_does_not_matter():
 )
 def test_bad_targets_are_refused(options):
     with pytest.raises(CorrlibError):
-        ph.map_matrices(EXPONENTIAL, **options)
+        map_matrices(EXPONENTIAL, **options)

@@ -4,6 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import linalg, optimize
+from scipy.optimize import linprog
 
 from corrlib import CorrlibError
 from corrlib import phasetype as ph
@@ -158,3 +159,18 @@ def test_what_cannot_be_transformed_is_refused():
         ph.transform(ph.PhaseType([0.5, 0.5], -np.eye(2)), 0, 0, 0.0)
     with pytest.raises(CorrlibError, match="positive gaps"):
         ph.correlation_range(ph.PhaseType([0.5], [[-1]]))
+
+
+def test_the_counterexample_needs_nothing_but_a_linear_programme():
+    def largest(alpha, T):
+        M, eye = np.linalg.inv(-T), np.eye(3)
+        sums = np.vstack([np.kron(eye, np.ones(3)), np.kron(alpha @ M, eye)])
+        gain = np.outer(alpha @ M @ M, M.sum(axis=1)).ravel()
+        return -linprog(-gain, A_eq=sums, b_eq=[*-T.sum(axis=1), *alpha]).fun
+
+    parallel = np.array([0.2, 0.6, 0.2]), -np.diag([4.0, 5.0, 6.0])
+    # Strictly inside Eq. 3, so every start and every exit stays positive.
+    linked = np.array([0.2, 0.15, 0.65]), np.array([[-4.0, 0, 0], [0, -5, 3], [0, 0, -6]])
+    assert_same_distribution(ph.PhaseType(*parallel), ph.PhaseType(*linked))
+    assert_allclose(ph.transform(ph.PhaseType(*linked), 1, 2, 0.45).T, parallel[1], atol=1e-12)
+    assert largest(*linked) > 1.007 * largest(*parallel)

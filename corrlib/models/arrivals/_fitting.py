@@ -23,6 +23,7 @@ from corrlib.models.arrivals._structures import (
 )
 from corrlib.models.arrivals.convergence import Convergence
 from corrlib.phasetype import fit_hyper_erlang
+from corrlib.phasetype._chain import checked_shape
 from corrlib.phasetype.shapes import erlang_shapes
 
 _MAX_ORDER = {"erlang": 40, "general": 20}
@@ -53,8 +54,7 @@ class Fitter:
         if shape is not None:
             if self.general:
                 raise CorrlibError('shape belongs to structure="erlang"; leave out one of the two')
-            phases = np.ravel(shape).tolist()
-            self.shape = tuple(whole_number("each entry of shape", k, 1) for k in phases)
+            self.shape = tuple(checked_shape(shape, _MAX_ORDER[structure]).tolist())
             order = sum(self.shape)
         self.order = whole_number(f"the {structure} order", order, 1, _MAX_ORDER[structure])
         self.restarts = whole_number("restarts", restarts, 1, 1000)

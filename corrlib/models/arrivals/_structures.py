@@ -14,6 +14,7 @@ from scipy.special import gammaln
 from corrlib._types import Floats
 from corrlib.models.arrivals._grid import Grid
 from corrlib.models.arrivals._kernels import differentiate_down, forward_backward, multiply_up
+from corrlib.phasetype._chain import branch_matrix
 
 _LEAST_FACTOR = 1e-60
 """Added to scaled densities, so that no forward vector underflows or turns subnormal."""
@@ -113,14 +114,12 @@ class ErlangStructure(Structure):
         return Expectations((total + peak @ grid.counts) / len(grid), time, exits, opened)
 
     def matrices(self, parameters: Parameters) -> tuple[Floats, Floats]:
-        rates = np.repeat(parameters.rates, self.shape)
+        D0 = branch_matrix(parameters.initial, self.shape, parameters.rates)[1]
         last = np.cumsum(self.shape) - 1
         first = last + 1 - np.array(self.shape)
-        onward = rates.copy()
-        onward[last] = 0.0
-        D = np.zeros((self.marks, len(rates), len(rates)))
+        D = np.zeros((self.marks, *D0.shape))
         D[:, last[:, None], first] = self._arrivals(parameters.exits * parameters.rates[:, None])
-        return np.diag(onward[:-1], 1) - np.diag(rates), D
+        return D0, D
 
 
 class GeneralStructure(Structure):

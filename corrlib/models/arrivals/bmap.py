@@ -1,7 +1,7 @@
 """The batch Markovian arrival process."""
 
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,9 +17,8 @@ from corrlib.models.arrivals import _process
 from corrlib.models.arrivals._trace import find_gaps, positive_gaps
 from corrlib.models.arrivals.convergence import Convergence
 from corrlib.models.base import Block, Model
-
-if TYPE_CHECKING:
-    from corrlib.phasetype import PhaseType
+from corrlib.phasetype import PhaseType
+from corrlib.phasetype.coupling import sojourns
 
 MIN_ROWS = 10
 
@@ -146,10 +145,8 @@ class BMAP(Model, tag="bmap"):
         with np.errstate(invalid="ignore"):
             return joint / joint.sum(axis=1, keepdims=True)
 
-    def gap_distribution(self) -> "PhaseType":
+    def gap_distribution(self) -> PhaseType:
         """The distribution of a gap: PH(π, D0), with π the state just after an arrival."""
-        from corrlib.phasetype import PhaseType
-
         return PhaseType(self.stationary_at_arrivals, self.D0)
 
     def moment(self, k: int) -> float:
@@ -201,7 +198,7 @@ class BMAP(Model, tag="bmap"):
     @property
     def _sojourn(self) -> Floats:
         """(-D0)⁻¹: the mean time in each state before the next arrival, from each state."""
-        return np.asarray(np.linalg.inv(-self.D0), dtype=np.float64)
+        return sojourns(self.D0)
 
     @property
     def _steps(self) -> Floats:

@@ -1,7 +1,7 @@
 """The Markovian arrival process."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +14,8 @@ from corrlib.models._marked import laws
 from corrlib.models.arrivals._trace import find_gaps, positive_gaps
 from corrlib.models.arrivals.bmap import BMAP, MIN_ROWS
 from corrlib.models.arrivals.convergence import Convergence
-
-if TYPE_CHECKING:
-    from corrlib.phasetype import PhaseType
+from corrlib.phasetype import PhaseType
+from corrlib.phasetype.matching import map_matrices
 
 
 class MAP(BMAP, tag="map"):
@@ -90,20 +89,22 @@ class MAP(BMAP, tag="map"):
     @classmethod
     def from_phase_type(
         cls,
-        distribution: "PhaseType",
+        distribution: PhaseType,
         *,
         autocorrelation: ArrayLike | None = None,
-        joint_moments: Mapping[tuple[int, int], float] | None = None,
+        joint_moments: Mapping[tuple[int, int], float] | float | None = None,
         max_order: int | None = None,
         tolerance: float = 1e-4,
         columns: Sequence[Column | str] | None = None,
     ) -> Self:
         """A MAP whose gaps follow ``distribution`` and have the given dependence.
 
-        The options are those of `corrlib.phasetype.map_matrices`.
+        Give ``autocorrelation`` for the lags 1, 2, ... (a leading 1 is taken as lag 0), or
+        ``joint_moments`` as ``{(k, l): E[X_t^k X_(t+1)^l]}``; one number is the first of either. D1
+        is fitted by least squares. While a target is missed by more than ``tolerance`` (relatively,
+        for moments) an acyclic distribution is transformed, then expanded up to ``max_order``
+        phases, by default 30 more than it has. A miss that remains gives a RepairWarning.
         """
-        from corrlib.phasetype import map_matrices
-
         D0, D1 = map_matrices(
             distribution,
             autocorrelation=autocorrelation,

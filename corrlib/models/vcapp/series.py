@@ -5,8 +5,8 @@ from scipy.special import gammaln
 
 from corrlib._types import Floats, Ints
 from corrlib.models.transformed.transforms import Choice, Profile
-from corrlib.phasetype import ElementarySeries
 from corrlib.phasetype._kernels import draw_series
+from corrlib.phasetype.series import ElementarySeries
 
 
 class Series:
