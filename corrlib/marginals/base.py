@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corrlib._checks import whole_number
 from corrlib._part import Part
 from corrlib._types import Floats, Seed
 
@@ -42,7 +43,7 @@ class Marginal(Part):
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
         """``n`` independent draws."""
-        return self.ppf(np.random.default_rng(rng).random(n))
+        return self.ppf(np.random.default_rng(rng).random(whole_number("n", n)))
 
     @property
     def _dtype(self) -> Any:

@@ -14,7 +14,10 @@ _MOST_KNOTS = 8192
 
 
 class StepEmpirical(Marginal, tag="step-empirical"):
-    """P(X = values[i]) ∝ weights[i]: only observed values occur (Nassaj 2010, Eq. 7.16)."""
+    """P(X = values[i]) ∝ weights[i]: only observed values occur (Nassaj 2010, Eq. 7.16).
+
+    Without ``weights`` the values are a sample, and each counts once.
+    """
 
     is_discrete = True
 
@@ -36,14 +39,10 @@ class StepEmpirical(Marginal, tag="step-empirical"):
         self._levels = total / total[-1]
         self._guide = guide_table(self._levels)
 
-    @classmethod
-    def fit(cls, sample: ArrayLike) -> Self:
-        """The distribution that gives each observation the weight 1/n."""
-        return cls(sample)
-
     def cdf(self, x: ArrayLike) -> Floats:
-        below = np.searchsorted(self.values, np.asarray(x), side="right")
-        return np.append(0.0, self._levels)[below]
+        x = np.asarray(x, dtype=np.float64)
+        levels = np.append(0.0, self._levels)[np.searchsorted(self.values, x, side="right")]
+        return np.where(np.isnan(x), np.nan, levels)[()]
 
     def ppf(self, u: ArrayLike) -> Floats:
         return _looked_up(step_quantiles, u, self._levels, self.values, self._guide)
@@ -109,7 +108,7 @@ class InterpolatedEmpirical(Marginal, tag="interpolated-empirical"):
         with np.errstate(all="ignore"):
             share = (x - self.values[i - 1]) / (self.values[i] - self.values[i - 1])
             inside = self.levels[i - 1] + share * (self.levels[i] - self.levels[i - 1])
-        return np.where(above == i, inside, above > 0)[()]
+        return np.where((above == i) | np.isnan(x), inside, above > 0)[()]
 
     def ppf(self, u: ArrayLike) -> Floats:
         return _looked_up(linear_quantiles, u, self.levels, self.values, self._guide)
@@ -131,7 +130,10 @@ class InterpolatedEmpirical(Marginal, tag="interpolated-empirical"):
 
 def finite_sample(values: ArrayLike) -> Floats:
     """``values`` as a float64 vector, refused if empty or not finite."""
-    sample = np.asarray(values, dtype=np.float64)
+    try:
+        sample = np.asarray(values, dtype=np.float64)
+    except (TypeError, ValueError) as error:
+        raise CorrlibError(f"expected one column of numbers: {error}") from None
     if sample.ndim == 2 and sample.shape[1] == 1:
         sample = sample[:, 0]
     if sample.ndim != 1 or not sample.size:

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, logsumexp
 
+from corrlib._checks import whole_number
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
 from corrlib.marginals._tabulated import FEWEST_TABULATED, QuantileTable
@@ -65,7 +66,7 @@ class Mixture(Marginal, tag="mixture"):
         return min(lows), max(highs)
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
-        rng = np.random.default_rng(rng)
+        n, rng = whole_number("n", n), np.random.default_rng(rng)
         u, chosen, values = rng.random(n), np.zeros(n, dtype=np.int32), np.empty(n)
         for level in np.cumsum(self.weights[:-1]):
             chosen += u >= level

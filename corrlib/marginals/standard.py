@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corrlib._checks import whole_number
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
 from corrlib.marginals._families import FAMILIES, plain_name, scipy_family, scipy_shapes
 from corrlib.marginals._tabulated import FEWEST_TABULATED, QuantileTable
 from corrlib.marginals.base import Marginal
+from corrlib.marginals.empirical import StepEmpirical
 
 _QUICK = ("uniform", "exponential", "pareto")
 
@@ -135,7 +137,7 @@ class Standard(Marginal, tag="standard"):
         shapes = self._shapes
         if self.is_discrete:  # NumPy wants counts as integers
             shapes = tuple(int(s) if s.is_integer() else s for s in shapes)
-        values = self._form.draw(np.random.default_rng(rng), n, *shapes)
+        values = self._form.draw(np.random.default_rng(rng), whole_number("n", n), *shapes)
         values *= self.scale
         values += self.shift
         return values
@@ -166,13 +168,23 @@ class Standard(Marginal, tag="standard"):
 
 
 def as_marginal(distribution: Any) -> Marginal:
-    """A marginal as it is, or a frozen SciPy distribution as a `Standard`."""
+    """A marginal as it is, or a SciPy distribution as one that can be saved."""
     if isinstance(distribution, Marginal):
         return distribution
+    from scipy import stats
+
+    kinds = stats.rv_continuous | stats.rv_discrete
+    if isinstance(distribution, kinds) and not distribution.numargs:
+        distribution = distribution()
     law = getattr(distribution, "dist", None)
-    if law is None:
+    if not isinstance(law, kinds):
         raise CorrlibError(
-            f"expected a marginal or a frozen scipy.stats distribution, not {distribution!r}"
+            f"expected a marginal or a frozen scipy.stats distribution, not {distribution!r}; "
+            "write it like stats.gamma(2, scale=3) or Standard('gamma', shape=2, scale=3)"
+        )
+    if hasattr(law, "xk"):  # rv_discrete(values=...), whose only argument is its location
+        return StepEmpirical(
+            law.xk + sum([*distribution.args, *distribution.kwds.values()]), law.pk
         )
     if type(_scipy_law(law.name)) is not type(law):
         raise CorrlibError(f"this {law.name!r} is not SciPy's own; use an empirical marginal")

@@ -21,7 +21,7 @@ levels = st.integers(0, 1024).map(lambda k: k / 1024)
 @given(samples, levels)
 def test_method_1_is_equation_7_16(sample, u):
     i = max(1, math.ceil(u * len(sample)))
-    assert StepEmpirical.fit(sample).ppf(u) == sorted(sample)[i - 1]
+    assert StepEmpirical(sample).ppf(u) == sorted(sample)[i - 1]
 
 
 @given(samples, levels)

@@ -67,7 +67,7 @@ def test_bad_parameters_are_refused(family, parameters, message):
 
 def test_only_scipys_own_frozen_distributions_convert():
     with pytest.raises(CorrlibError, match="frozen"):
-        as_marginal(stats.norm)
+        as_marginal(stats.gamma)
     with pytest.raises(CorrlibError, match="empirical"):
         as_marginal(stats.rv_histogram(np.histogram([1, 2, 3]), name="gamma")())
 

@@ -1,0 +1,36 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import corrlib as cl
+from corrlib.marginals import InterpolatedEmpirical, Mixture, Standard, StepEmpirical
+from corrlib.marginals.standard import as_marginal
+
+MARGINALS = [
+    StepEmpirical([1, 2]),
+    InterpolatedEmpirical.fit([1, 2, 4]),
+    Standard("gamma", shape=2),
+    Mixture([stats.expon(), stats.norm()]),
+]
+
+
+@pytest.mark.parametrize("marginal", MARGINALS)
+def test_counts_are_checked_and_nan_stays_nan(marginal):
+    assert len(marginal.sample(1e3, rng=0)) == 1000
+    assert np.isnan(marginal.cdf([np.nan, 1.5])).tolist() == [True, False]
+    with pytest.raises(cl.CorrlibError, match="at least 0"):
+        marginal.sample(-1)
+
+
+def test_text_is_not_a_sample():
+    with pytest.raises(cl.CorrlibError, match=r"numbers.*'a'"):
+        StepEmpirical([1, "a"])
+
+
+def test_scipy_tables_and_distributions_without_shapes_are_taken():
+    table = stats.rv_discrete(values=([64, 1500], [0.75, 0.25]))
+    for law in (table, table(10), table(loc=-4), stats.expon):
+        ours = as_marginal(law)
+        assert (ours.mean(), ours.var()) == pytest.approx((law.mean(), law.var()))
+    with pytest.raises(cl.CorrlibError, match="write it like"):
+        as_marginal(stats.gamma)
