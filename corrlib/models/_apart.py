@@ -10,7 +10,6 @@ from corrlib._types import Floats
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, FidelityWarning
 
-MOST_LAGS = 10_000
 _LEAST_WORTH_A_WARNING = 0.1
 
 
@@ -29,13 +28,6 @@ def per_column(name: str, value: Any, count: int) -> Floats:
 def on_diagonal(autocorrelations: Floats) -> Floats:
     """R[h, i, j] of independent columns, from ``autocorrelations[h, i]``."""
     return autocorrelations[:, :, None] * np.eye(autocorrelations.shape[1])
-
-
-def sole_autocorrelation(matrices: Floats) -> Floats:
-    """R[h, 0, 0] of a model with one column."""
-    if matrices.shape[1] != 1:
-        raise CorrlibError(f"the model has {matrices.shape[1]} columns; use correlations(lags)")
-    return matrices[:, 0, 0]
 
 
 def is_real(correlation: float, table: Table) -> bool:

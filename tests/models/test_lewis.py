@@ -117,10 +117,17 @@ def test_the_fit_keeps_the_moments_of_every_kind_of_column(tmp_path):
         np.testing.assert_allclose(rows.var(), trace[columns].var(), rtol=0.05)
 
 
+def test_an_almost_constant_column_stays_finite_and_keeps_its_spread():
+    gaps = 0.02 * (1 + 1e-9 * cl.GammaAR(shape=4, correlation=0.7).sample(5000, rng=0)["x"])
+    rows = cl.GammaAR.fit(gaps).sample(60_000, rng=0)["x"]
+    assert np.isfinite(rows).all()
+    assert rows[40_000:].std() / gaps.std() == pytest.approx(1, abs=0.05)
+
+
 def test_what_the_fit_cannot_keep_is_warned_of():
-    with pytest.warns(RepairWarning, match=r"-0\.9.*clipped to 0"):
+    with pytest.warns(FidelityWarning), pytest.warns(RepairWarning, match=r"-0\.9.*clipped to 0"):
         assert cl.GammaAR.fit(np.tile([1.0, 9, 2, 8], 50)).correlation == 0
-    with pytest.warns(FidelityWarning, match="'x' cannot be gamma"):
+    with pytest.warns(FidelityWarning, match="predictability of column 'x'"):
         cl.GammaAR.fit(pd.Series(list("a" * 50 + "b" * 50)))
     with pytest.warns(FidelityWarning, match="between 'think' and 'response' at lag 1"):
         cl.GammaAR.fit(PROCESSES[-1].sample(2000, rng=0))

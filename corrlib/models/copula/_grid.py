@@ -9,6 +9,7 @@ import numpy as np
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
 from corrlib.diagnostics.correlation import mid_ranks, standardised
+from corrlib.models._dependence import predictability
 from corrlib.models.copula._cube import equal_edges, slice_of
 from corrlib.models.copula._windows import Rings, lone_share, row_numbers
 
@@ -73,7 +74,7 @@ def default_slices(table: Table, rings: Rings) -> Slices:
     places = list(rings.places(rows))
     weights = _weights(table, nominal, places)
     axes = [(lag, d) for lag in range(1, rings.window) for d in range(len(fine))]
-    worth = [weights[lag - 1, d] * ranked[d][1][:_MOST_PASTS] for lag, d in axes]
+    worth = [_worth(ranked[d][1], weights[lag - 1, d], nominal[d]) for lag, d in axes]
     owners = np.repeat(np.arange(len(axes)), list(map(len, worth)))
     owners = owners[np.argsort(-np.concatenate(worth).astype(np.float32), kind="stable")]
     # The fine slice that each cut ends, in the order of the cuts' worth.
@@ -91,6 +92,13 @@ def default_slices(table: Table, rings: Rings) -> Slices:
     cuts = np.bincount(owners[: _largest(numbers, 0, len(owners))], minlength=len(axes))
     past = [merged(axis, count, slice(None)) for axis, count in enumerate(cuts)]
     return [fine, *(past[i : i + len(fine)] for i in range(0, len(past), len(fine)))]
+
+
+def _worth(gains: Floats, weight: float, nominal: bool) -> Floats:
+    """Categories left in one slice lose all their dependence, so a cut counts for all of them."""
+    if nominal:
+        gains = np.maximum(gains, weight * np.cumsum(gains[::-1])[::-1])
+    return weight * gains[:_MOST_PASTS]
 
 
 def _largest(pasts: Callable[[int], Ints], least: int, most: int) -> int:
@@ -184,5 +192,9 @@ def _weights(table: Table, nominal: Sequence[bool], places: Sequence[Ints]) -> F
     now = features(places[0])
     strength = np.array([np.abs(features(rows) @ now.T).max(axis=1) for rows in places[1:]])
     strength = strength.reshape(len(strength), -1, 3).max(axis=2) / len(places[0])
+    for d in np.flatnonzero(nominal):
+        codes = table.values[d]
+        told = [predictability(codes[rows], codes[places[0]]) for rows in places[1:]]
+        strength[:, d] = np.maximum(strength[:, d], told)
     lasting = np.maximum.accumulate(strength[::-1].round(3))[::-1]
     return np.maximum(lasting, _LEAST_WEIGHT) / np.arange(1, len(places))[:, None] ** 2

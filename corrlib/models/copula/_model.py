@@ -11,11 +11,13 @@ from corrlib._checks import one_of, whole_number
 from corrlib._column import Column
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Seed, TraceLike
+from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, FidelityWarning, ReplayWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for, fit_marginals
 from corrlib.marginals.standard import as_marginal
-from corrlib.models.base import Block, Model
+from corrlib.models._dependence import MOST_LAGS, Correlated, warn_of_lost_order
+from corrlib.models.base import Block
 from corrlib.models.copula._chain import Chain
 from corrlib.models.copula._cube import (
     ApproximateCopula,
@@ -35,7 +37,7 @@ _MOST_REPLAYED = 0.5
 _MOST_LOST = 0.1
 
 
-class Copula(Model, tag="copula"):
+class Copula(Correlated, tag="copula"):
     """X[t, d] = F_d⁻¹(U[t, d]), with U[t] drawn from a copula given U[t - m + 1], ..., U[t - 1].
 
     The copula has an axis for each column of each of the m rows of a window, the oldest row
@@ -100,11 +102,13 @@ class Copula(Model, tag="copula"):
         model._warn_of_replay(table)
         if each is None:
             model._warn_of_lost_correlation(table)
+            if window > 1 and any(column.is_categorical for column in table.columns):
+                warn_of_lost_order(table, lambda rows: model._values(rows, 0), model.name)
         return model
 
     def correlations(self, lags: int = 5) -> Floats:
         """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``, without sampling."""
-        return self._chain.correlations(self.marginals, whole_number("lags", lags))
+        return self._chain.correlations(self.marginals, whole_number("lags", lags, 0, MOST_LAGS))
 
     def conditional_sample(
         self,
@@ -181,8 +185,6 @@ class Copula(Model, tag="copula"):
 
     def _warn_of_lost_correlation(self, table: Table) -> None:
         """The default grid can be too coarse: many columns or a long window on a short trace."""
-        from corrlib.diagnostics.correlation import correlations
-
         numeric = [d for d, column in enumerate(table.columns) if not column.is_categorical]
         if not numeric:
             return

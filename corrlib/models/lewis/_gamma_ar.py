@@ -9,11 +9,11 @@ import numpy as np
 from corrlib._column import Column
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Seed, TraceLike
-from corrlib.diagnostics.correlation import autocorrelation
-from corrlib.errors import CorrlibError, FidelityWarning, RepairWarning
+from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.marginals.standard import Standard, as_marginal
 from corrlib.models import _apart
+from corrlib.models._dependence import paired_correlations, warn_of_lost_order
 from corrlib.models.base import Block
 from corrlib.models.lewis._kernels import recur
 from corrlib.models.lewis._process import ANY, BELOW_ONE, POSITIVE, Draws, Process, numbers
@@ -78,8 +78,8 @@ class GammaAR(Process, tag="gamma-ar"):
             low, high = x.min(), x.max()
             is_gamma = not column.is_categorical and ((x > low) & (x < high)).any()
             independent.append(None if is_gamma else StepEmpirical(x))
-            correlation = _usable_correlation(table.select([i]), is_gamma)
             if is_gamma:
+                correlation = _usable_correlation(table.select([i]))
                 shift = min(low, 0.0)
                 mean = x.mean() - shift
                 shape = 1 / ((x - shift) / mean).var()
@@ -88,7 +88,9 @@ class GammaAR(Process, tag="gamma-ar"):
                 ):
                     found[name].append(value)
         _apart.warn_of_cross_correlation(table, "GammaAR")
-        return cls(**found, independent=independent, columns=table.columns)
+        model = cls(**found, independent=independent, columns=table.columns)
+        warn_of_lost_order(table, lambda rows: model._values(rows, 0), model.name)
+        return model
 
     def _correlations(self, lags: np.ndarray) -> Floats:
         processes = iter(self._processes)
@@ -117,22 +119,17 @@ class GammaAR(Process, tag="gamma-ar"):
         return super()._state() | {"independent": self._independent}
 
 
-def _usable_correlation(table: Table, is_gamma: bool) -> float:
+def _usable_correlation(table: Table) -> float:
     """One column's lag-1 correlation, as far as the model can have it."""
-    measured = autocorrelation(table, 1)[1] if table.positions.any() else 0.0
-    name = table.columns[0].name
-    if not is_gamma and _apart.is_real(measured, table):
+    pairs = np.count_nonzero(table.positions)
+    if not pairs:
+        return 0.0
+    measured = paired_correlations(table, 1)[1, 0, 0]
+    if measured < -2 / np.sqrt(pairs):
         warnings.warn(
-            f"column {name!r} cannot be gamma and is drawn independently, which drops its lag-1 "
-            f"correlation of {measured:.2f}; markov and copula keep it",
-            FidelityWarning,
-            stacklevel=3,
-        )
-    if is_gamma and measured < -2 / np.sqrt(len(table)):
-        warnings.warn(
-            f"column {name!r} has the lag-1 correlation {measured:.3f}, which was clipped to 0, "
-            "the least of a gamma autoregression; tes and varta can go below it",
+            f"column {table.columns[0].name!r} has the lag-1 correlation {measured:.3f}, which was "
+            "clipped to 0, the least of a gamma autoregression; tes and varta can go below it",
             RepairWarning,
             stacklevel=3,
         )
-    return max(measured, 0.0)
+    return float(np.clip(measured, 0.0, 1 - 1 / (pairs + 1)))

@@ -16,7 +16,7 @@ from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for
 from corrlib.marginals.standard import Standard
 from corrlib.models import _apart
-from corrlib.models.base import Model
+from corrlib.models._dependence import MOST_LAGS, Correlated
 
 _RANGES: dict[str, Callable[[Floats], Any]] = {
     "be positive": lambda x: x > 0,
@@ -25,23 +25,20 @@ _RANGES: dict[str, Callable[[Floats], Any]] = {
     "be finite": np.isfinite,
 }
 POSITIVE, SHARE, BELOW_ONE, ANY = _RANGES
-_DRAWS_BEFORE_TABLE = 40_000
+_DRAWS_BEFORE_TABLE = 8_000
+_LARGEST_TABULATED_SHAPE = 1e8  # far beyond it, SciPy's beta quantiles are coarse and then NaN
 
 
-class Process(Model):
+class Process(Correlated):
     """A model whose marginals and correlations are known in closed form."""
 
     marginals: tuple[Marginal, ...]
     _parameters: tuple[str, ...]
     """The attributes that are the constructor's arguments."""
 
-    def correlations(self, lags: int = 20) -> Floats:
+    def correlations(self, lags: int = 5) -> Floats:
         """The exact R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``."""
-        return self._correlations(np.arange(whole_number("lags", lags, 0, _apart.MOST_LAGS) + 1))
-
-    def autocorrelation(self, lags: int = 20) -> Floats:
-        """`correlations` of a model with one column, as a vector."""
-        return _apart.sole_autocorrelation(self.correlations(lags))
+        return self._correlations(np.arange(whole_number("lags", lags, 0, MOST_LAGS) + 1))
 
     @abstractmethod
     def _correlations(self, lags: np.ndarray) -> Floats:
@@ -103,7 +100,7 @@ class Draws:
 
     def _drawn(self, key: tuple[Any, ...], size: int) -> Floats:
         self._counts[key] += size
-        if self._counts[key] < _DRAWS_BEFORE_TABLE:
+        if self._counts[key] < _DRAWS_BEFORE_TABLE or max(key[1:]) > _LARGEST_TABULATED_SHAPE:
             return _law(*key).sample(size, self.rng)
         return _law(*key)._table(self.rng.random(size))
 

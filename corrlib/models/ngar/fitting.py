@@ -171,7 +171,10 @@ class Fitter:
         varying = np.flatnonzero(np.ptp(self.table.values, axis=1) > 0).tolist()
         checked = [language.check_order(order, len(orders)) for order in orders]
         terms = [language.linear_terms(p * (d in varying), varying) for d, p in enumerate(checked)]
-        return Candidate(terms, self._method("yule-walker"))
+        # Yule-Walker shrinks the coefficients a little for each end of a sequence.
+        return Candidate(
+            terms, self._method("burg" if len(self.table.bounds) > 2 else "yule-walker")
+        )
 
     def _innovation(self, d: int, choice: Any, equations: Equations, residuals: Table) -> Marginal:
         from corrlib.marginals.fitting import best_standard, fit_distributions

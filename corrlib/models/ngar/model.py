@@ -17,7 +17,8 @@ from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, DivergenceError, RepairWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.standard import as_marginal
-from corrlib.models.base import Block, Model
+from corrlib.models._dependence import MOST_LAGS, Correlated, warn_of_lost_order
+from corrlib.models.base import Block
 from corrlib.models.ngar import intervals, ranking
 from corrlib.models.ngar.equations import as_equations, column_names
 from corrlib.models.ngar.estimation import Estimate
@@ -28,7 +29,7 @@ from corrlib.models.ngar.terms import flagged, named
 from corrlib.varma import VARMA
 
 
-class NGAR(Model, tag="ngar"):
+class NGAR(Correlated, tag="ngar"):
     """Z[t] = ψ(Z[t-1], …, Z[t-p]) + Y[t], with independent innovations Y[t] of any distribution.
 
     ψ is a sum of coefficients times terms (Nassaj 2010, chapters 4 and 5). ``coefficients`` is
@@ -119,9 +120,9 @@ class NGAR(Model, tag="ngar"):
         Give an ``order`` for all linear terms up to that lag, or ``terms`` such as
         ``"x[t-1]^2 + x[t-2]"``. With neither, lags, squares and products are chosen stepwise.
 
-        ``method`` is "yule-walker" (the default for an order), "burg", "extended-yule-walker" (for
-        terms), "least-squares" (for neither) or "independence", which needs no moments and takes
-        the ``lags`` and ``cells`` of its chi-square tables.
+        ``method`` is "yule-walker" (the default for an order), "burg" (for an order and several
+        sequences), "extended-yule-walker" (for terms), "least-squares" (for neither) or
+        "independence", which needs no moments and takes the ``lags`` and ``cells`` of its tables.
 
         ``innovations`` is "empirical", "standard" (the best standard distribution), a family such
         as "weibull" or "weibull+normal", or a distribution. ``log`` fits the logarithms.
@@ -141,7 +142,10 @@ class NGAR(Model, tag="ngar"):
             cells=cells,
         )
         candidates = fitter.candidates(order, terms)
-        return ranking.best_fit(cls, fitter, candidates, innovations, np.random.default_rng(rng))
+        model = ranking.best_fit(cls, fitter, candidates, innovations, np.random.default_rng(rng))
+        if order is None and terms is None:
+            warn_of_lost_order(fitter.trace, lambda rows: model._pilot(rows, 0)[0], model.name)
+        return model
 
     @classmethod
     def search(
@@ -207,12 +211,13 @@ class NGAR(Model, tag="ngar"):
             self._process, self._estimate, level, replications, rng
         )
 
-    def correlations(self, lags: int) -> Floats:
+    def correlations(self, lags: int = 5) -> Floats:
         """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, …, ``lags``.
 
         They are exact for a plain linear model. Non-linear terms, logarithms, reflection, maps
         and coupled innovations have no formula, so a fixed run of a million values stands in.
         """
+        lags = whole_number("lags", lags, 0, MOST_LAGS)
         process, count = self._process, len(self._columns)
         variances = np.array([law.var() for law in self.innovations])
         if not np.isfinite(variances).all():
@@ -220,7 +225,7 @@ class NGAR(Model, tag="ngar"):
         changed = any((*process.log, *process.reflect, *self._maps, process.coupling is not None))
         if process.equations.is_linear and not changed:
             return VARMA(process.equations.ar, covariance=np.diag(variances)).correlations(lags)
-        rows = max((1 << 20) // count, 10 * whole_number("lags", lags, 0, 100_000))
+        rows = max((1 << 20) // count, 10 * lags)
         run = Table(self._columns, self._pilot(rows, 0)[0], np.array([0, rows]))
         return correlations(run, lags)
 

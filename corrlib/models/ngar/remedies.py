@@ -75,9 +75,10 @@ def apply_remedies(
         names = ", ".join(repr(trace.columns[d].name) for d in repaired[:5])
         names += f" and {len(repaired) - 5} more" if len(repaired) > 5 else ""
         text = (
-            f"{names} would be negative in {shares[repaired].max():.1%} of rows; the values are "
-            "mapped onto the trace's distribution instead, and their lagged correlations then miss "
-            f"the trace's by at most {error:.3f}; keep_positive=False turns this off"
+            f"{names} would need reflecting at zero in {shares[repaired].max():.1%} of rows; the "
+            "values are mapped onto the trace's distribution instead, and their lagged "
+            f"correlations then miss the trace's by at most {error:.3f}; "
+            "keep_positive=False turns this off"
         )
         notes.append(RepairWarning(text))
     return process, maps, notes

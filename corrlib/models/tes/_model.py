@@ -10,13 +10,19 @@ from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._table import as_table
 from corrlib._types import Floats, Seed, TraceLike
-from corrlib.diagnostics.correlation import autocorrelation
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for, fit_marginals
 from corrlib.marginals.standard import as_marginal
 from corrlib.models import _apart
-from corrlib.models.base import Block, Model
+from corrlib.models._dependence import (
+    MOST_LAGS,
+    Correlated,
+    pair_counts,
+    paired_correlations,
+    warn_of_lost_order,
+)
+from corrlib.models.base import Block
 from corrlib.models.tes import _fitting, _spectrum
 from corrlib.models.tes._kernels import walk
 
@@ -24,7 +30,7 @@ _MOST_FITTED_LAGS = 200
 _HARMONICS = 8192
 
 
-class TES(Model, tag="tes"):
+class TES(Correlated, tag="tes"):
     """X[t] = F⁻¹(S(U[t])), where U[t] = U[t-1] + V[t] mod 1 walks round the unit circle.
 
     U is uniform whatever the ``innovation`` V, so X has exactly the marginal F. V is uniform on
@@ -79,10 +85,11 @@ class TES(Model, tag="tes"):
         stitchings = _fitting.STITCHINGS if stitching is None else _stitchings(stitching, 1)
         signs = (1, -1) if sign is None else _signs(sign, 1)
         table = as_table(trace, min_rows=10)
-        lags = min(lags, int(np.diff(table.bounds).max()) - 1, len(table) // 4)
+        pairs = pair_counts(table, min(lags, len(table) // 4))[1:]
+        lags = int((pairs > pairs[0] / 4).sum())  # short sequences say little of the rest
         fitted, choices = fit_marginals(table, marginals), []
         for i, marginal in enumerate(fitted):
-            target = autocorrelation(table.select([i]), lags)
+            target = paired_correlations(table.select([i]), lags)[:, 0, 0]
             distortion = _spectrum.Distortion(marginal)
             choice = _fitting.search(distortion, target, len(table), stitchings, signs)
             reached = _autocorrelation(distortion, *choice, lags)
@@ -98,19 +105,17 @@ class TES(Model, tag="tes"):
             choices.append(choice)
         _apart.warn_of_cross_correlation(table, "TES")
         found: Any = dict(zip(_fitting.Choice._fields, zip(*choices, strict=True), strict=True))
-        return cls(fitted, **found, columns=table.columns)
+        model = cls(fitted, **found, columns=table.columns)
+        warn_of_lost_order(table, lambda rows: model._values(rows, 0), model.name)
+        return model
 
-    def correlations(self, lags: int = 20) -> Floats:
+    def correlations(self, lags: int = 5) -> Floats:
         """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``, to about three places."""
-        lags = whole_number("lags", lags, 0, _apart.MOST_LAGS)
+        lags = whole_number("lags", lags, 0, MOST_LAGS)
         each = [
             _autocorrelation(_spectrum.Distortion(p[0]), *p[1:], lags) for p in self._processes()
         ]
         return _apart.on_diagonal(np.transpose(each))
-
-    def autocorrelation(self, lags: int = 20) -> Floats:
-        """`correlations` of a model with one column, as a vector."""
-        return _apart.sole_autocorrelation(self.correlations(lags))
 
     def _processes(self) -> Iterator[tuple[Marginal, Floats, float, int]]:
         return zip(self.marginals, self.innovation, self.stitching, self.sign, strict=True)

@@ -73,7 +73,9 @@ def test_innovations_by_family_or_the_best_standard_one():
 
 def test_the_map_keeps_the_distribution_and_the_correlations():
     gaps = skewed_gaps()
-    with pytest.warns(RepairWarning, match=r"'gap' would be negative in \d+\.\d% of rows"):
+    with pytest.warns(
+        RepairWarning, match=r"'gap' would need reflecting at zero in \d+\.\d% of rows"
+    ):
         rows = cl.NGAR.fit(gaps, rng=0).sample(400_000, rng=1)
     assert rows["gap"].min() >= gaps.min()
     assert ks_test(gaps, rows["gap"]).statistic < 0.01
