@@ -48,11 +48,9 @@ class Targets:
     def noise(self) -> np.ndarray:
         """For each pair of columns, whether its targets tell nothing that its ranks do not.
 
-        That is so if one value holds most of a column's variance, or if neither values nor ranks
-        show dependence at any lag.
-
-        The values are judged by Σ xy / √(Σ x²y²), which a chance meeting of a few huge values
-        cannot make large, and their steady clustering does.
+        The values must show no dependence by Σ xy / √(Σ x²y²), which a chance meeting of a few huge
+        values cannot make large, and their steady clustering does. Besides, the ranks must show
+        none either, or one value must hold most of a column's variance.
         """
         assert self.table is not None
         squares, n = standardised(self.table.values) ** 2, len(self.table)
@@ -62,11 +60,12 @@ class Targets:
             if len(self.table.bounds) > 2:
                 later = later * (self.table.positions[h:] >= h)
             spread[h] = np.sqrt(squares[:, : n - h] @ later.T)
-        related = _at_any_lag(n * self.values > _EVIDENT * spread)
-        if not related.all():
-            related |= _at_any_lag(np.sqrt(n) * np.abs(self._ranks) > _EVIDENT)
+        quiet = ~_at_any_lag(n * self.values > _EVIDENT * spread)
+        if not quiet.any():
+            return quiet
         swayed = squares.max(axis=1) > n / 2
-        return ~related | swayed | swayed[:, None]
+        unrelated = ~_at_any_lag(np.sqrt(n) * np.abs(self._ranks) > _EVIDENT)
+        return quiet & (unrelated | swayed | swayed[:, None])
 
     @cached_property
     def _ranks(self) -> Floats:
