@@ -19,7 +19,7 @@ from corrlib.models.base import Model
 _LAGS = 20
 _TABLE_LAGS = 3
 _TABLE_COLUMNS = 8
-_SAMPLE_VALUES = 600_000  # at least; a long trace is compared with as many rows as it has
+_SAMPLE_VALUES = 600_000  # about; a long trace is compared with as many rows as it has
 
 
 class Measures(NamedTuple):
@@ -54,12 +54,16 @@ class Yardstick:
         """The measures, and the model's mean waits over the trace's: a row per replication."""
         first, *streams = np.random.default_rng(self._seed).spawn(1 + self._replications)
         n = len(self.table)
-        sample = self._sample(model, max(n, _SAMPLE_VALUES // len(self._sorted)), first)
+        copies = max(1, _SAMPLE_VALUES // self.table.values.size)
+        path = self._sample(model, copies * n, first)
+        # Cut as the trace is, so that both lose the same pairs of rows to the boundaries.
+        starts = (n * np.arange(copies)[:, None] + self.table.bounds[:-1]).ravel()
+        sample = Table(path.columns, path.values, np.append(starts, len(path)))
         measures = Measures(
             max(map(ks_distance, self._sorted, np.sort(sample.values))),
             float(np.abs(self._correlations_of(sample) - self._correlations).max()),
             float(np.abs(self._tables_of(sample) - self._tables).sum(axis=1).max(initial=0) / 2),
-            copied=copied_share(self.table, sample),
+            copied=copied_share(self.table, path),
         )
         if self.queue is None:
             return measures, None

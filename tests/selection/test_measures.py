@@ -34,3 +34,9 @@ def test_with_gaps_the_queue_is_compared():
     by_md1 = (0.8 / 0.2) / (0.4 / 0.6)
     assert row["queue_error"] == pytest.approx(by_md1, rel=0.15)
     assert row["queue_low"] < row["queue_error"] < row["queue_high"]
+
+
+def test_short_sequences_do_not_count_against_their_true_model():
+    truth = cl.NGAR([0.7], stats.norm())
+    parts = np.split(truth.sample(8000, rng=0).to_numpy(), 2000)
+    assert cl.compare(parts, truth, rng=0)["correlation"].item() < 0.03
