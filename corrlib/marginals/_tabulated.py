@@ -12,6 +12,7 @@ from corrlib._jit import jit
 from corrlib._types import Floats
 
 FEWEST_TABULATED = 2048
+LARGEST_TABULATED_SHAPE = 1e8  # far beyond it, SciPy's beta quantiles are coarse and then NaN
 
 _OCTAVES = 16
 _CELL_BITS = 5

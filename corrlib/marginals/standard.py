@@ -11,11 +11,12 @@ from corrlib._checks import whole_number
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
 from corrlib.marginals._families import FAMILIES, plain_name, scipy_family, scipy_shapes
-from corrlib.marginals._tabulated import FEWEST_TABULATED, QuantileTable
+from corrlib.marginals._tabulated import FEWEST_TABULATED, LARGEST_TABULATED_SHAPE, QuantileTable
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.empirical import StepEmpirical
 
 _QUICK = ("uniform", "exponential", "pareto")
+_FEWEST_INVERTED_BETAS = 16384  # NumPy's own sampler takes ten times as long as the table
 
 
 class Standard(Marginal, tag="standard"):
@@ -134,10 +135,13 @@ class Standard(Marginal, tag="standard"):
         return float(self.shift + self.scale * low), float(self.shift + self.scale * high)
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
-        shapes = self._shapes
+        n, rng, shapes = whole_number("n", n), np.random.default_rng(rng), self._shapes
+        many_betas = self.family == "beta" and n >= _FEWEST_INVERTED_BETAS
+        if many_betas and max(shapes) <= LARGEST_TABULATED_SHAPE:
+            return self.ppf(rng.random(n))
         if self.is_discrete:  # NumPy wants counts as integers
             shapes = tuple(int(s) if s.is_integer() else s for s in shapes)
-        values = self._form.draw(np.random.default_rng(rng), whole_number("n", n), *shapes)
+        values = self._form.draw(rng, n, *shapes)
         values *= self.scale
         values += self.shift
         return values

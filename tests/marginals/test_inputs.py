@@ -34,3 +34,10 @@ def test_scipy_tables_and_distributions_without_shapes_are_taken():
         assert (ours.mean(), ours.var()) == pytest.approx((law.mean(), law.var()))
     with pytest.raises(cl.CorrlibError, match="write it like"):
         as_marginal(stats.gamma)
+
+
+@pytest.mark.parametrize("rows", [2000, 40_000])
+@pytest.mark.parametrize("shapes", [(0.3, 0.7), (2.6, 40.0)])
+def test_few_and_many_beta_draws_follow_the_same_law(shapes, rows):
+    law = stats.beta(*shapes, loc=-1, scale=4)
+    assert stats.kstest(as_marginal(law).sample(rows, rng=0), law.cdf).pvalue > 0.001

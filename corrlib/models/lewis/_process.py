@@ -12,6 +12,7 @@ from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError
+from corrlib.marginals._tabulated import LARGEST_TABULATED_SHAPE
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for
 from corrlib.marginals.standard import Standard
@@ -26,7 +27,6 @@ _RANGES: dict[str, Callable[[Floats], Any]] = {
 }
 POSITIVE, SHARE, BELOW_ONE, ANY = _RANGES
 _DRAWS_BEFORE_TABLE = 8_000
-_LARGEST_TABULATED_SHAPE = 1e8  # far beyond it, SciPy's beta quantiles are coarse and then NaN
 
 
 class Process(Correlated):
@@ -100,7 +100,7 @@ class Draws:
 
     def _drawn(self, key: tuple[Any, ...], size: int) -> Floats:
         self._counts[key] += size
-        if self._counts[key] < _DRAWS_BEFORE_TABLE or max(key[1:]) > _LARGEST_TABULATED_SHAPE:
+        if self._counts[key] < _DRAWS_BEFORE_TABLE or max(key[1:]) > LARGEST_TABULATED_SHAPE:
             return _law(*key).sample(size, self.rng)
         return _law(*key)._table(self.rng.random(size))
 
