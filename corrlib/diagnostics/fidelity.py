@@ -53,7 +53,7 @@ class TraceQueue:
         gap = gap_index(table.columns) if gaps is None else table.index(gaps)
         if gap is None:
             names = [column.name for column in table.columns]
-            raise CorrlibError(f"none of {names} is called 'interarrival'; name one with gaps=")
+            raise CorrlibError(f"none of {names} is called 'interarrival'; name one with gap=")
         self.gap = gap
         self.work = work_index(table.columns, gap) if work is None else table.index(work)
         if work is None and self.work is not None and not table.values[self.work].any():
@@ -121,20 +121,20 @@ def queue_error(
     *,
     loads: Sequence[float] = LOADS,
     replications: int = 40,
-    gaps: str | None = None,
-    work: str | None = None,
+    gap: str | None = None,
+    size: str | None = None,
     rng: Seed = None,
 ) -> QueueComparison:
     """max(r, 1/r) over the loads, r being the model's mean wait over the trace's; 1 is perfect.
 
     The queue is FIFO with one server and no limit, and starts empty. A row's service time is its
     work times the factor that gives the real trace the load. The model's wait is the mean over
-    ``replications`` generated traces of the real one's length. ``gaps`` defaults to the column
-    `interarrival`; ``work`` to a column named like a size, else the first other non-negative one,
+    ``replications`` generated traces of the real one's length. ``gap`` defaults to the column
+    `interarrival`; ``size`` to a column named like a size, else the first other non-negative one,
     else a constant. Replaying the trace scores 1, so read this beside `copied_share`.
     """
     table = as_table(trace, min_rows=2)
-    queue = TraceQueue(table, loads, gaps, work)
+    queue = TraceQueue(table, loads, gap, size)
     streams = np.random.default_rng(rng).spawn(whole_number("replications", replications, 2))
     samples = (as_table(model.sample(len(table), stream), like=table.columns) for stream in streams)
     return queue.comparison(np.array([queue.waits(sample.values) for sample in samples]))

@@ -22,8 +22,8 @@ def queue_wait(
     *,
     loads: Sequence[float] = LOADS,
     replications: int = 40,
-    gaps: str | None = None,
-    work: str | None = None,
+    gap: str | None = None,
+    size: str | None = None,
     label: str = "trace",
     rng: Seed = None,
 ) -> Figure:
@@ -38,7 +38,7 @@ def queue_wait(
     table = shown[0].table
     given = list((models or {}).items())
     measured = [m.table.index for _, m in given if isinstance(m, QueueComparison)]
-    queue = TraceQueue(table, np.unique(measured[0] if measured else loads).tolist(), gaps, work)
+    queue = TraceQueue(table, np.unique(measured[0] if measured else loads).tolist(), gap, size)
     figure, ax = subplots()
     curves = [queue.target]
     ax.plot(queue.loads, queue.target, marker="o", **shown[0].look)
@@ -46,7 +46,7 @@ def queue_wait(
     for number, (name, model) in enumerate(given):
         shown.append(Source(plain(name), table, look(number)))
         if hasattr(model, "stream"):
-            options: dict[str, Any] = {"replications": replications, "gaps": gaps, "work": work}
+            options: dict[str, Any] = {"replications": replications, "gap": gap, "size": size}
             model = diagnostics.queue_error(
                 table, model, loads=queue.loads.tolist(), rng=streams[number], **options
             )
@@ -72,8 +72,8 @@ def queue_length(
     *,
     load: float = 0.8,
     buffer: int = 50,
-    gaps: Name | None = None,
-    work: Name | None = None,
+    gap: Name | None = None,
+    size: Name | None = None,
     label: str = "trace",
     rng: Seed = None,
 ) -> Figure:
@@ -83,13 +83,13 @@ def queue_length(
     the trace the ``load``. Sequences are laid end to end.
     """
     shown = sources(trace, samples, label)
-    queue = TraceQueue(shown[0].table, [load], gaps, work)
+    queue = TraceQueue(shown[0].table, [load], gap, size)
     generator = np.random.default_rng(rng)
     figure, ax = subplots()
     for source in shown:
         values = source.table.values
-        size = np.ones(values.shape[1]) if queue.work is None else np.maximum(values[queue.work], 0)
-        service = generator.exponential(queue.factors[0] * size)
+        work = np.ones(values.shape[1]) if queue.work is None else np.maximum(values[queue.work], 0)
+        service = generator.exponential(queue.factors[0] * work)
         found = diagnostics.finite_queue(np.maximum(values[queue.gap], 0), service, buffer=buffer)
         ax.plot(np.where(found.lengths > 0, found.lengths, np.nan), **source.look)
     ax.locator_params(axis="x", integer=True)

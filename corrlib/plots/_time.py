@@ -47,24 +47,24 @@ def amounts(
     samples: Samples = None,
     *,
     interval: float | None = None,
-    gaps: Name | None = None,
-    work: Name | None = None,
+    gap: Name | None = None,
+    size: Name | None = None,
     label: str = "trace",
 ) -> Figure:
     """The work that arrives in each ``interval`` of time, in a strip for each sample.
 
-    ``gaps`` and ``work`` default as in `corrlib.diagnostics.queue_error`; with no column of work,
+    ``gap`` and ``size`` default as in `corrlib.diagnostics.queue_error`; with no column of work,
     rows are counted. The default interval is a 400th of the trace. Sequences are laid end to end.
     """
     shown = sources(trace, samples, label)
     table = shown[0].table
-    gap = gap_index(table.columns) if gaps is None else table.index(gaps)
-    if gap is None:
-        raise CorrlibError("no column is called 'interarrival'; name one with gaps=")
-    size = work_index(table.columns, gap) if work is None else table.index(work)
-    duration = np.maximum(table.values[gap], 0).sum()
+    gaps = gap_index(table.columns) if gap is None else table.index(gap)
+    if gaps is None:
+        raise CorrlibError("no column is called 'interarrival'; name one with gap=")
+    work = work_index(table.columns, gaps) if size is None else table.index(size)
+    duration = np.maximum(table.values[gaps], 0).sum()
     if duration == 0:
-        raise CorrlibError(f"no time passes in column {table.columns[gap].name!r}; name another")
+        raise CorrlibError(f"no time passes in column {table.columns[gaps].name!r}; name another")
     if interval is None:
         interval = float(f"{duration / min(_INTERVALS, max(1, len(table) // 5)):.1g}")
     if not duration / _MOST_INTERVALS <= interval < np.inf:
@@ -73,13 +73,13 @@ def amounts(
     edges = interval * np.arange(max(1, duration // interval) + 1)
     figure, axes = _strips(len(shown))
     for ax, source in zip(axes, shown, strict=True):
-        times = np.cumsum(np.maximum(source.table.values[gap], 0))
-        weights = None if size is None else source.table.values[size]
+        times = np.cumsum(np.maximum(source.table.values[gaps], 0))
+        weights = None if work is None else source.table.values[work]
         totals = np.histogram(times, edges, weights=weights)[0]
         ax.stairs(totals, edges, fill=True, color=source.color, linewidth=0)
         ax.set_title(source.label, loc="left")
         ax.margins(x=0)
-    what = "rows" if size is None else plain(table.columns[size].name)
+    what = "rows" if work is None else plain(table.columns[work].name)
     figure.supylabel(f"{what} per interval of {interval:g}", fontsize=9.5)
     axes[-1].set_xlabel("time")
     return figure

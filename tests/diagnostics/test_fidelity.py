@@ -54,7 +54,7 @@ def test_a_trace_that_never_waits_equals_a_model_that_never_does():
 
 def test_a_trace_without_gaps_is_refused():
     trace = pd.DataFrame({"a": [1.0, 2.0], "b": [1.0, 2.0]})
-    with pytest.raises(cl.CorrlibError, match="gaps="):
+    with pytest.raises(cl.CorrlibError, match="gap="):
         queue_error(trace, Replay(trace))
 
 

@@ -156,7 +156,7 @@ def test_matrices_share_a_scale_and_show_in_a_notebook():
         (lambda t: plots.marginals(t, t), "map a label"),
         (lambda t: plots.marginals(t, columns="other"), "no column 'other'"),
         (lambda t: plots.marginals(t, {"m": t[["size"]]}), "sample 'm': expected the columns"),
-        (lambda t: plots.amounts(t[["size"]]), "gaps="),
+        (lambda t: plots.amounts(t[["size"]]), "gap="),
         (lambda t: plots.amounts(t, interval=0), "interval must be"),
         (lambda t: plots.matrices({"a": [1, 2]}), "give a matrix"),
     ],
@@ -164,3 +164,17 @@ def test_matrices_share_a_scale_and_show_in_a_notebook():
 def test_bad_arguments_are_named(call, message):
     with pytest.raises(cl.CorrlibError, match=message):
         call(packets(50))
+
+
+def test_gap_and_size_name_the_columns_of_every_queue():
+    rng = np.random.default_rng(0)
+    usual = pd.DataFrame({"interarrival": rng.exponential(size=300), "size": rng.random(300)})
+    odd = pd.DataFrame({"decoy": rng.random(300), "b": usual["size"], "a": usual["interarrival"]})
+    named = {"gap": "a", "size": "b"}
+    for draw in (plots.queue_wait, plots.queue_length):
+        ours, theirs = draw(odd, rng=0, **named), draw(usual, rng=0)
+        np.testing.assert_array_equal(*(f.axes[0].lines[0].get_ydata() for f in (ours, theirs)))
+    ours, theirs = plots.amounts(odd, **named), plots.amounts(usual)
+    np.testing.assert_array_equal(*(f.axes[0].patches[0].get_data().values for f in (ours, theirs)))
+    with_model = plots.queue_wait(odd, {"iid": cl.IID.fit(odd)}, replications=2, rng=0, **named)
+    assert len(with_model.axes[0].lines) == 2
