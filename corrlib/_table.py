@@ -1,7 +1,7 @@
 """The checked numeric form of a trace that models and diagnostics work on."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -16,6 +16,7 @@ from corrlib._types import Floats, Ints, TraceLike
 from corrlib.errors import CorrlibError
 
 _GAP_NAME = re.compile(r"inter.?arrival|(^|[^a-z])(gaps?|iats?)([^a-z]|$)", re.IGNORECASE)
+_MOST_SCALE = 1e120
 _WORK_NAME = re.compile(r"size|bytes|length|^len$|work|service|run.?time", re.IGNORECASE)
 
 
@@ -42,6 +43,11 @@ class Table:
     def positions(self) -> Ints:
         """Each row's place in its sequence: ``positions >= h`` marks rows that have a lag h."""
         return np.arange(len(self)) - np.repeat(self.bounds[:-1], np.diff(self.bounds))
+
+    def pair_counts(self, lags: int) -> Ints:
+        """How many rows have a predecessor h = 0, ..., ``lags`` rows back in their sequence."""
+        lengths, counts = np.unique(np.diff(self.bounds), return_counts=True)
+        return np.maximum(lengths - np.arange(lags + 1)[:, None], 0) @ counts
 
     def index(self, name: Any) -> int:
         """The place of the column called ``name``."""
@@ -189,3 +195,26 @@ def one_column(trace: TraceLike, *, min_rows: int = 1) -> Table:
         names = [column.name for column in table.columns]
         raise CorrlibError(f"expected one column, but got {names}; select one")
     return table
+
+
+def require_scale(table: Table) -> None:
+    """Refuse a column whose second moments would overflow, or vanish."""
+    for column, values in zip(table.columns, table.values, strict=True):
+        largest = max(values.max(), -values.min())
+        if largest and not 1 / _MOST_SCALE <= largest <= _MOST_SCALE:
+            raise CorrlibError(
+                f"the largest value of column {column.name!r} has the size {largest:.3g}, which "
+                f"must lie between {1 / _MOST_SCALE:g} and {_MOST_SCALE:g}; change its unit"
+            )
+
+
+def per_column(table: Table, name: str, option: Any, default: Any) -> list[Any]:
+    """An option's value for each column, from one for all, a list, or a dict by column name."""
+    count = len(table.columns)
+    if isinstance(option, Mapping):
+        chosen = {table.index(column): value for column, value in option.items()}
+        return [chosen.get(i, default) for i in range(count)]
+    values = list(option) if isinstance(option, list | tuple) else [option] * count
+    if len(values) != count:
+        raise CorrlibError(f"{name} has {len(values)} entries for {count} columns; give one each")
+    return values

@@ -13,13 +13,20 @@ _MOST_DIRECT_LAGS = 128
 def correlations(trace: TraceLike, lags: int = 5, *, method: str = "pearson") -> Floats:
     """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``.
 
-    ``method="spearman"`` correlates mid-ranks. Sums are divided by the number of rows at every lag,
-    which keeps the whole array positive semi-definite. Several sequences share one mean and
-    variance, weigh in by their length, and no lag crosses a boundary. A constant column is
+    ``method="spearman"`` correlates mid-ranks. The mean product at lag h is scaled by (n - h)/n, as
+    is usual. Several sequences share one mean and variance and weigh in by their pairs of rows: no
+    lag crosses a boundary, and where a trace is cut does not bias the result. A constant column is
     uncorrelated with everything but itself. Categories enter by their codes.
     """
     table = as_table(trace, min_rows=2)
     lags = whole_number("lags", lags)
+    found = tapered_correlations(table, lags, method)
+    gain = (len(table) - np.arange(lags + 1)) / table.pair_counts(lags)
+    return np.clip(found * gain[:, None, None], -1.0, 1.0)
+
+
+def tapered_correlations(table: Table, lags: int, method: str = "pearson") -> Floats:
+    """Sums of products over the rows: positive semi-definite, but shrunk by short sequences."""
     longest = int(np.diff(table.bounds).max())
     if lags >= longest:
         raise CorrlibError(f"lag {lags} needs more rows than the {longest} given; ask for fewer")

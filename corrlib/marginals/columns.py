@@ -1,13 +1,12 @@
 """Choosing a marginal for each column of a trace, and a column for each marginal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 from corrlib._checks import one_of
 from corrlib._column import Column, as_columns
-from corrlib._table import Table
+from corrlib._table import Table, per_column
 from corrlib._types import Floats
-from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.empirical import InterpolatedEmpirical, StepEmpirical
 from corrlib.marginals.standard import as_marginal
@@ -24,14 +23,8 @@ def fit_marginals(table: Table, marginals: Any = "auto") -> tuple[Marginal, ...]
     standard distribution) and ``"auto"``: steps for integers and for columns that mostly repeat
     their values, else interpolation. Categories always get steps.
     """
-    if isinstance(marginals, Mapping):
-        chosen = {table.index(name): choice for name, choice in marginals.items()}
-        marginals = [chosen.get(i, "auto") for i in range(len(table.columns))]
-    elif not isinstance(marginals, list | tuple):
-        marginals = [marginals] * len(table.columns)
-    if len(marginals) != len(table.columns):
-        raise CorrlibError(f"{len(marginals)} marginals for {len(table.columns)} columns")
-    return tuple(map(_fit_one, table.columns, table.values, marginals))
+    choices = per_column(table, "marginals", marginals, "auto")
+    return tuple(map(_fit_one, table.columns, table.values, choices))
 
 
 def _fit_one(column: Column, values: Floats, choice: Any) -> Marginal:

@@ -8,7 +8,7 @@ import numpy as np
 
 from corrlib._table import Table
 from corrlib._types import Floats
-from corrlib.diagnostics.correlation import correlations, mid_ranks
+from corrlib.diagnostics.correlation import mid_ranks
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.models.base import Model
 
@@ -30,23 +30,6 @@ class Correlated(Model):
         if len(self.columns) != 1:
             raise CorrlibError(f"the model has {len(self.columns)} columns; use correlations(lags)")
         return self.correlations(lags)[:, 0, 0]
-
-
-def pair_counts(table: Table, lags: int) -> np.ndarray:
-    """How many rows have a predecessor h = 0, ..., ``lags`` rows back in their own sequence."""
-    places = np.bincount(np.minimum(table.positions, lags), minlength=lags + 1)
-    return np.cumsum(places[::-1])[::-1]
-
-
-def paired_correlations(table: Table, lags: int) -> Floats:
-    """`correlations`, without the shrinking that the boundaries between sequences add.
-
-    That divides by the rows, of which sequences of four give only three quarters a lag 1. A model
-    makes one long path, so its target must not depend on where the trace was cut.
-    """
-    found = correlations(table, lags)
-    gain = (len(table) - np.arange(lags + 1)) / pair_counts(table, lags)
-    return np.clip(found * gain[:, None, None], -1.0, 1.0)
 
 
 def predictability(earlier: Floats, later: Floats) -> float:

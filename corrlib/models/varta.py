@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from corrlib._checks import one_of
 from corrlib._column import Column
-from corrlib._table import as_table
+from corrlib._table import as_table, require_scale
 from corrlib._types import Floats, Seed, TraceLike
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.marginals.columns import fit_marginals
@@ -18,7 +18,6 @@ from corrlib.models.transformed.correlation_map import CorrelationMap
 from corrlib.models.transformed.matching import Match
 from corrlib.models.transformed.targets import Targets
 from corrlib.models.transformed.transforms import Profile, Transform, inversion
-from corrlib.phasetype.fitting import require_scale
 from corrlib.varma import VARMA
 
 _METHODS = ("pearson", "spearman")

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
-from corrlib._table import Table, one_column
+from corrlib._table import one_column, require_scale
 from corrlib._types import Floats, TraceLike
 from corrlib.errors import ConvergenceWarning, CorrlibError
 from corrlib.phasetype._chain import checked_shape
@@ -22,7 +22,6 @@ _DEFAULT_ORDER = 5
 _SEARCH_CELLS = 400
 _FINAL_CELLS = 16384
 _MOST_CYCLES = 1000
-_MOST_SCALE = 1e120
 
 
 def fit_hyper_erlang(
@@ -83,17 +82,6 @@ def fit_discrete(
         return FiniteSupport(np.where(values == 0, 0.0, midpoints))
     exact = FiniteSupport(values)
     return exact if exact.order <= FEW_VALUES else fit_negative_binomial(values, order)
-
-
-def require_scale(table: Table) -> None:
-    """Refuse a column whose second moments would overflow, or vanish."""
-    for column, values in zip(table.columns, table.values, strict=True):
-        largest = max(values.max(), -values.min())
-        if largest and not 1 / _MOST_SCALE <= largest <= _MOST_SCALE:
-            raise CorrlibError(
-                f"the largest value of column {column.name!r} has the size {largest:.3g}, which "
-                f"must lie between {1 / _MOST_SCALE:g} and {_MOST_SCALE:g}; change its unit"
-            )
 
 
 def _column(sample: TraceLike) -> Floats:

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy import stats
+from scipy import signal, stats
 from statsmodels.tsa.stattools import acf, ccf
 
 from corrlib import CorrlibError
@@ -29,7 +29,12 @@ def test_spearman_with_ties_agrees_with_scipy():
 
 def test_no_lag_crosses_a_boundary():
     parts = [np.array([1.0, -1.0]), np.array([-1.0, 1.0]), np.array([1.0, -1.0])]
-    np.testing.assert_allclose(autocorrelation(parts, 1), [1, -0.5])
+    np.testing.assert_allclose(autocorrelation(parts, 1), [1, -5 / 6])  # -1, times (n - 1)/n
+
+
+def test_the_cuts_do_not_bias_the_result():
+    x = signal.lfilter([1], [1, -0.7], np.random.default_rng(0).standard_normal(40_000))
+    np.testing.assert_allclose(autocorrelation(np.split(x, 10_000), 2), [1, 0.7, 0.49], atol=0.02)
 
 
 def test_a_constant_column_is_uncorrelated():

@@ -6,9 +6,8 @@ import pytest
 from scipy import signal, stats
 
 import corrlib as cl
-from corrlib._table import as_table
 from corrlib.errors import FidelityWarning
-from corrlib.models._dependence import paired_correlations, predictability
+from corrlib.models._dependence import predictability
 
 
 def autoregressive(rows):
@@ -34,15 +33,9 @@ def test_predictability_is_the_chance_of_keeping_a_category(categories, keep):
     assert predictability(codes[:-1], codes[1:]) == pytest.approx(keep, abs=0.04)
 
 
-def test_paired_correlations_do_not_depend_on_the_cuts():
-    x = autoregressive(40_000)
-    found = paired_correlations(as_table(list(x.reshape(-1, 40)[:, :4])), 2)
-    assert found.ravel() == pytest.approx([1, 0.7, 0.49], abs=0.04)
-    assert (paired_correlations(as_table(x), 3) == cl.diagnostics.correlations(x, 3)).all()
-
-
 @pytest.mark.parametrize(
-    ("name", "options"), [("tes", {}), ("gamma-ar", {}), ("ngar", {}), ("ngar", {"order": 1})]
+    ("name", "options"),
+    [("tes", {}), ("gamma-ar", {}), ("ngar", {}), ("ngar", {"order": 1}), ("varta", {})],
 )
 def test_short_sequences_do_not_weaken_a_fit(name, options):
     pieces = list(10 + autoregressive(6000).reshape(-1, 4))

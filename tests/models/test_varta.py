@@ -133,10 +133,10 @@ def test_a_short_base_follows_many_lags_or_says_that_it_cannot():
 
 def test_no_lag_crosses_between_sequences():
     rng = np.random.default_rng(0)
-    pairs = [np.repeat(rng.normal(), 2) for _ in range(500)]
-    model = cl.VARTA.fit(pairs)
+    pairs = rng.multivariate_normal([0, 0], [[1, 0.6], [0.6, 1]], size=4000)
+    model = cl.VARTA.fit(list(pairs))
     assert model.base.order == (1, 0)
-    assert model.autocorrelation(1)[1] == pytest.approx(0.5)  # one product in every two rows
+    assert model.autocorrelation(1)[1] == pytest.approx(0.6, abs=0.03)  # end to end it is 0.3
 
 
 @pytest.mark.filterwarnings("ignore:correlations that rest on a few large values")

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from corrlib._table import Table, gap_index
+from corrlib._table import Table, gap_index, require_scale
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.models.arrivals._grid import spread_ties
-from corrlib.phasetype.fitting import require_scale
 
 
 def find_gaps(table: Table, name: Any) -> int:

@@ -9,11 +9,12 @@ import numpy as np
 from corrlib._column import Column
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Seed, TraceLike
+from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.marginals.standard import Standard, as_marginal
 from corrlib.models import _apart
-from corrlib.models._dependence import paired_correlations, warn_of_lost_order
+from corrlib.models._dependence import warn_of_lost_order
 from corrlib.models.base import Block
 from corrlib.models.lewis._kernels import recur
 from corrlib.models.lewis._process import ANY, BELOW_ONE, POSITIVE, Draws, Process, numbers
@@ -124,7 +125,7 @@ def _usable_correlation(table: Table) -> float:
     pairs = np.count_nonzero(table.positions)
     if not pairs:
         return 0.0
-    measured = paired_correlations(table, 1)[1, 0, 0]
+    measured = correlations(table, 1)[1, 0, 0]
     if measured < -2 / np.sqrt(pairs):
         warnings.warn(
             f"column {table.columns[0].name!r} has the lag-1 correlation {measured:.3f}, which was "

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
 from corrlib._column import Column
-from corrlib._table import Table, as_table, gap_index
+from corrlib._table import Table, as_table, gap_index, require_scale
 from corrlib._types import Floats, Ints, Seed, TraceLike
 from corrlib.errors import CorrlibError, RepairWarning, ReplayWarning
 from corrlib.models._marked import laws
@@ -86,6 +86,7 @@ class Markov(Model, tag="markov"):
 
         order = whole_number("order", order, 1)
         table = as_table(trace, min_rows=2)
+        require_scale(table)
         longest = int(np.diff(table.bounds).max())
         if longest <= order:
             raise CorrlibError(f"order {order} needs more rows in a sequence than {longest}")

@@ -3,6 +3,8 @@
 Items sorted by class are found through ``firsts``: class c holds ``firsts[c]:firsts[c + 1]``.
 """
 
+from typing import Any
+
 import numpy as np
 
 from corrlib._jit import jit
@@ -26,7 +28,7 @@ def quantise(points: np.ndarray, count: int) -> Ints:
     spreads[0] = _principal_axis(points, means[0], axes[0])
     made = 1
     while made < count:
-        c = np.argmax(spreads[:made])
+        c = int(np.argmax(spreads[:made]))
         if spreads[c] <= _FLAT:
             break
         low, high = starts[c], ends[c] - 1
@@ -45,7 +47,7 @@ def quantise(points: np.ndarray, count: int) -> Ints:
             spreads[c] = 0.0
             continue
         starts[made], ends[made], ends[c] = low, ends[c], low
-        for k in (c, np.int64(made)):
+        for k in (c, made):
             spreads[k] = _principal_axis(points[starts[k] : ends[k]], means[k], axes[k])
         made += 1
     labels = np.empty(n, np.int64)
@@ -87,7 +89,7 @@ def _principal_axis(points: np.ndarray, mean: Floats, axis: Floats) -> float:
 
 
 @jit(inline="always")
-def _between(low: int, end: int, seed: int, draw: int) -> int:
+def _between(low: int, end: int, seed: int, draw: int) -> Any:
     """Draw number ``draw`` of the SplitMix64 stream ``seed``, as an integer in ``low:end``."""
     z = np.uint64(seed) + np.uint64(draw) * np.uint64(0x9E3779B97F4A7C15)
     z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)

@@ -48,7 +48,7 @@ def calibrate(
     queue = TraceQueue.of(table)
     judge = _Judge(table, queue, rng)
     rounds = [int(np.clip(rows // len(table), few, many)) for rows, few, many in _ROUNDS]
-    tried = []
+    tried: list[tuple[Candidate, Verdict]] = []
     for candidate in _candidates(Hierarchy(table, queue, rng), memory):
         for runs in rounds:  # fresh runs each time, since one of many candidates passes by luck
             verdict = judge(candidate, runs)

@@ -27,7 +27,8 @@ class Cascade(Part):
     ) -> None:
         firsts = [_offsets("classes", classes)]
         lengths = np.ones(firsts[0][-1], dtype=np.int64)  # of each item of a level, in rows
-        bounds, children, self.sizes = [], [], (1,)
+        bounds, children = [], []
+        self.sizes: tuple[int, ...] = (1,)
         for level in levels:
             class_lengths = lengths[firsts[-1][:-1]]
             if (np.repeat(class_lengths, np.diff(firsts[-1])) != lengths).any():

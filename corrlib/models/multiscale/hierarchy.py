@@ -66,8 +66,8 @@ class Hierarchy:
 
     def independent(self) -> tuple[Ints, dict[str, Any]]:
         """The trace's rows to keep and the cascade's arguments, for rows drawn independently."""
-        kept, counts = _by_class(np.zeros(len(self.table), np.int64), _MOST_ROWS, self._rng)
-        return kept, {"classes": counts, "levels": [], "successors": None}
+        count = len(self.table)  # all of them: with one class, thinning could drop an outlier
+        return np.arange(count), {"classes": [count], "levels": [], "successors": None}
 
     def cascade(self, top: int, context: float) -> tuple[Ints, dict[str, Any]]:
         """As `independent`, for levels 1 to ``top``; ``context`` weighs a block's surroundings."""
@@ -101,7 +101,7 @@ class Hierarchy:
         ends = np.array([starts, starts + lengths - 1])
         sums = np.add.reduceat(self._features, starts, axis=1, dtype=np.float64)
         means = sums / lengths
-        parts = [means]
+        parts: list[np.ndarray] = [means]
         if level == 1:
             parts += [_EDGES * self._edges[:, rows] for rows in ends]
         backlog = np.add.reduceat(self._backlogs, starts, axis=1, dtype=np.float64) / lengths

@@ -26,7 +26,8 @@ class Multiscale(Model, tag="multiscale"):
     The trace is cut into blocks of 8, 64, 512, ... rows, and blocks that are alike form a class. A
     Markov chain strings the largest blocks together; each child of a block is then swapped for a
     random one of its class, down to single rows. Every row stays equally likely, so the marginals
-    are the trace's, while each time scale keeps its own burstiness.
+    are the trace's, while each time scale keeps its own burstiness. (Of a very long trace the
+    crowded classes keep a random sample, and the rare ones all their members.)
 
     The model embeds the trace's rows and the outline of its blocks: sharing it shares them.
 

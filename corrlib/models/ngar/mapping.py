@@ -16,7 +16,6 @@ from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import fit_marginals
 from corrlib.marginals.empirical import InterpolatedEmpirical, finite_sample
 from corrlib.marginals.standard import as_marginal
-from corrlib.models._dependence import paired_correlations
 from corrlib.models.ngar._kernels import grid_places, interpolate
 from corrlib.models.ngar.equations import Equations
 from corrlib.models.ngar.moments import solve_moments
@@ -79,7 +78,7 @@ def map_columns(
     )
     marginals = dict(zip(mapped, fit_marginals(trace.select(mapped)), strict=True))
     seed, lags = int(rng.integers(1 << 63)), max(1, min(equations.order, 20))
-    target = paired_correlations(trace.select(mapped), lags)[1:]
+    target = correlations(trace.select(mapped), lags)[1:]
 
     def trial(candidate: Process) -> tuple[Table, float]:
         rows = max(4096, _TRIAL_ROWS * 4 // max(4, count))

@@ -8,7 +8,7 @@ import numpy as np
 from corrlib import varma
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
-from corrlib.diagnostics.correlation import correlations, standardised
+from corrlib.diagnostics.correlation import standardised, tapered_correlations
 from corrlib.errors import CorrlibError
 from corrlib.models.ngar.terms import Factor, Term, evaluate, write_term
 
@@ -19,7 +19,7 @@ _WEAK = 0.5
 def yule_walker(table: Table, orders: Sequence[int]) -> Floats:
     """A[h - 1, i, j], the weight of Z_j[t - h] in Z_i[t], from sample correlations (Eq. 3.4)."""
     count = len(table.columns)
-    lagged = correlations(table, max(orders))
+    lagged = tapered_correlations(table, max(orders))
     ar = np.zeros((max(orders), count, count))
     for order in set(orders) - {0}:
         chosen = np.equal(orders, order)

@@ -10,6 +10,7 @@ from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._table import as_table
 from corrlib._types import Floats, Seed, TraceLike
+from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for, fit_marginals
@@ -18,8 +19,6 @@ from corrlib.models import _apart
 from corrlib.models._dependence import (
     MOST_LAGS,
     Correlated,
-    pair_counts,
-    paired_correlations,
     warn_of_lost_order,
 )
 from corrlib.models.base import Block
@@ -85,11 +84,11 @@ class TES(Correlated, tag="tes"):
         stitchings = _fitting.STITCHINGS if stitching is None else _stitchings(stitching, 1)
         signs = (1, -1) if sign is None else _signs(sign, 1)
         table = as_table(trace, min_rows=10)
-        pairs = pair_counts(table, min(lags, len(table) // 4))[1:]
+        pairs = table.pair_counts(min(lags, len(table) // 4))[1:]
         lags = int((pairs > pairs[0] / 4).sum())  # short sequences say little of the rest
         fitted, choices = fit_marginals(table, marginals), []
         for i, marginal in enumerate(fitted):
-            target = paired_correlations(table.select([i]), lags)[:, 0, 0]
+            target = correlations(table.select([i]), lags)[:, 0, 0]
             distortion = _spectrum.Distortion(marginal)
             choice = _fitting.search(distortion, target, len(table), stitchings, signs)
             reached = _autocorrelation(distortion, *choice, lags)

@@ -14,7 +14,8 @@ from corrlib._types import Floats
 from corrlib.errors import CorrlibError
 from corrlib.marginals.columns import columns_for
 from corrlib.marginals.standard import as_marginal
-from corrlib.models.base import Block, Model
+from corrlib.models._dependence import Correlated
+from corrlib.models.base import Block
 from corrlib.models.transformed.correlation_map import CorrelationMap
 from corrlib.models.transformed.matching import Match
 from corrlib.models.transformed.targets import Targets
@@ -25,7 +26,7 @@ from corrlib.varma.toeplitz import NEGLIGIBLE, as_correlations
 Pair = tuple[str | int, str | int]
 
 
-class TransformedVARMA(Model):
+class TransformedVARMA(Correlated):
     """Y[t, i] = T_i(Z[t, i]), where Z is the ``base`` process, with standard normal columns."""
 
     _remedy: ClassVar[str]
@@ -67,12 +68,6 @@ class TransformedVARMA(Model):
     def correlations(self, lags: int = 5) -> Floats:
         """R[h, i, j] = corr(Y[t, i], Y[t + h, j]) for h = 0, …, ``lags``, without sampling."""
         return self._omega.process(self.base.correlations(lags))
-
-    def autocorrelation(self, lags: int = 20) -> Floats:
-        """corr(Y[t], Y[t + h]) for h = 0, …, ``lags``, if the model has one column."""
-        if len(self.columns) > 1:
-            raise CorrlibError("the model has several columns; use correlations(lags)")
-        return self.correlations(lags)[:, 0, 0]
 
     def process_correlation(self, base: ArrayLike, *, between: Pair | None = None) -> Floats:
         """ω(r): the correlation of two values whose base values have the correlation r.

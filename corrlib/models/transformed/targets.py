@@ -32,9 +32,9 @@ class Targets:
         k = len(table.columns)
         lags = autoregressive_order(order) if lags is None else lags
         if lags is None:
-            longest = int(np.diff(table.bounds).max())
+            paired = np.count_nonzero(2 * table.pair_counts(_USUAL_LAGS)[1:] >= len(table))
             supported = max(len(table) // (20 * k), int(len(table) > 10 * k))
-            lags = min(_USUAL_LAGS, max(_USUAL_STATE // k, 1), supported, longest - 1)
+            lags = min(int(paired), max(_USUAL_STATE // k, 1), supported)
         lags = whole_number("lags", lags)
         require_order(k, lags)
         return cls(correlations(table, lags, method=method), table)
@@ -60,11 +60,13 @@ class Targets:
             if len(self.table.bounds) > 2:
                 later = later * (self.table.positions[h:] >= h)
             spread[h] = np.sqrt(squares[:, : n - h] @ later.T)
-        quiet = ~_at_any_lag(n * self.values > _EVIDENT * spread)
+        pairs = self.table.pair_counts(len(spread) - 1)
+        rows = (n * pairs / (n - np.arange(len(pairs))))[:, None, None]  # n, for one sequence
+        quiet = ~_at_any_lag(rows * self.values > _EVIDENT * spread)
         if not quiet.any():
             return quiet
         swayed = squares.max(axis=1) > n / 2
-        unrelated = ~_at_any_lag(np.sqrt(n) * np.abs(self._ranks) > _EVIDENT)
+        unrelated = ~_at_any_lag(np.sqrt(rows) * np.abs(self._ranks) > _EVIDENT)
         return quiet & (unrelated | swayed | swayed[:, None])
 
     @cached_property

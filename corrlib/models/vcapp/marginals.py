@@ -1,7 +1,6 @@
 """Choosing a phase-type distribution for each column: step 1 of the fit."""
 
 import warnings
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from scipy.special import ndtr
 
 from corrlib._checks import one_of
 from corrlib._column import Column
-from corrlib._table import Table
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.marginals.base import Marginal
@@ -21,18 +19,6 @@ _ATTEMPTS = ((_USUAL_PHASES, 0.83), (100, 1.63))
 """Orders, each with the √n × Kolmogorov distance that it may have: the median, the 99% point."""
 _ALWAYS_FEW = 32
 _BINS = 8192
-
-
-def per_column(table: Table, name: str, option: Any, default: Any) -> list[Any]:
-    """An option's value for each column, from one for all, a list, or a dict by column name."""
-    count = len(table.columns)
-    if isinstance(option, Mapping):
-        chosen = {table.index(column): value for column, value in option.items()}
-        return [chosen.get(i, default) for i in range(count)]
-    values = list(option) if isinstance(option, list | tuple) else [option] * count
-    if len(values) != count:
-        raise CorrlibError(f"{name} has {len(values)} entries for {count} columns; give one each")
-    return values
 
 
 def fit_phase_type(column: Column, values: Floats, choice: Any, phases: int | None) -> Marginal:

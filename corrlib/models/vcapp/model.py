@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
 from corrlib._column import Column
-from corrlib._table import as_table
+from corrlib._table import as_table, per_column, require_scale
 from corrlib._types import Seed, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.marginals.empirical import StepEmpirical
@@ -16,10 +16,9 @@ from corrlib.models.transformed.base import TransformedVARMA
 from corrlib.models.transformed.matching import Match
 from corrlib.models.transformed.targets import Targets
 from corrlib.models.transformed.transforms import Transform, inversion
-from corrlib.models.vcapp.marginals import fit_phase_type, per_column
+from corrlib.models.vcapp.marginals import fit_phase_type
 from corrlib.models.vcapp.series import RefinedSeries, Series, is_hyper_erlang
 from corrlib.phasetype import DiscretePhaseType, PhaseType
-from corrlib.phasetype.fitting import require_scale
 from corrlib.varma import VARMA
 from corrlib.varma.toeplitz import NEGLIGIBLE
 
