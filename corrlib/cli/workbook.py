@@ -74,5 +74,5 @@ def workbook(
     if counts:
         say("Claims: " + "; ".join(f"{n} {verdict}" for verdict, n in counts.items()))
     say(f"Open {output / 'index.html'}")
-    if any(entry.page and entry.problem for entry in entries):
+    if any(entry.problem for entry in entries):
         raise typer.Exit(1)

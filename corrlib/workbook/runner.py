@@ -1,10 +1,7 @@
 """``corrlib workbook``: run the notebooks, and write their pages and the scorecard."""
 
 import difflib
-import importlib.util
 import os
-import re
-import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -15,8 +12,6 @@ from corrlib import datasets
 from corrlib.errors import CorrlibError
 from corrlib.workbook import batch, catalogue, pages, parameters, scorecard
 from corrlib.workbook.tasks import Task, digest, file_digest, folder_digest, spawned_seed
-
-_EXTRAS = {"simpy": "sim", "ciw": "sim"}
 
 
 def run_workbook(
@@ -46,26 +41,22 @@ def run_workbook(
             tasks[task.name.casefold()] = path, task
     batch.prepare_folder(folder)
 
-    lacking = {} if scheduler else {path: _lacking(book) for path, book in notebooks.items()}
-    runnable = [task for path, task in tasks.values() if not lacking.get(path)]
-    results = batch.run_batch(runnable, folder, jobs=jobs, scheduler=scheduler, force=force)
+    todo = [task for _, task in tasks.values()]
+    results = batch.run_batch(todo, folder, jobs=jobs, scheduler=scheduler, force=force)
+    links = {
+        path.stem: f"{results[task.name].stem}.html" for path, task in reversed(tasks.values())
+    }
     entries = []
-    links: dict[str, str] = {}
-    for path, task in tasks.values():
-        if result := results.get(task.name):
-            page, notebook, problem = f"{result.stem}.html", result.notebook, result.error
-            links.setdefault(path.stem, page)
-        else:
-            page, notebook, problem = None, notebooks[path], lacking[path]
-            print(f"{task.name} was not run: {problem}", file=sys.stderr)
-        entries.append(scorecard.Entry(task.name, notebook, task.parameters, page, problem))
-    for entry in entries:
-        if entry.page:
-            files = {"Scorecard": "index.html", "Notebook": f"{results[entry.name].stem}.ipynb"}
-            text = pages.notebook_page(
-                entry.notebook, title=entry.title, files=files, error=entry.problem, pages=links
-            )
-            batch.write_page(folder / entry.page, text)
+    for task in todo:
+        result = results[task.name]
+        page = f"{result.stem}.html"
+        entry = scorecard.Entry(task.name, result.notebook, task.parameters, page, result.error)
+        files = {"Scorecard": "index.html", "Notebook": f"{result.stem}.ipynb"}
+        text = pages.notebook_page(
+            result.notebook, title=entry.title, files=files, error=result.error, pages=links
+        )
+        batch.write_page(folder / page, text)
+        entries.append(entry)
     batch.write_page(folder / "index.html", scorecard.index_page(entries))
     return entries
 
@@ -97,7 +88,8 @@ def _tasks(
     pairs: Sequence[tuple[str, str]],
     seed: int | None,
 ) -> list[Task]:
-    source, code = nbformat.writes(notebook), _code(notebook)
+    source = nbformat.writes(notebook)
+    code = "".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
     points, varied = parameters.grid(known, pairs)
     labels = [".".join([stem, *(f"{key}={point[key]}" for key in varied)]) for point in points]
     names = [batch.safe_name(label) for label in labels]
@@ -125,15 +117,3 @@ def _paths(point: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Path
         for key, text in texts.items()
         if isinstance(text, str) and os.path.exists(text)
     }
-
-
-def _lacking(notebook: Any) -> str | None:
-    """Why the notebook cannot run here, if it imports a package of an extra that is absent."""
-    for module in re.findall(r"^(?:import|from) (\w+)", _code(notebook), re.MULTILINE):
-        if module in _EXTRAS and importlib.util.find_spec(module) is None:
-            return f"it needs {module}; install corrlib's extra `{_EXTRAS[module]}`"
-    return None
-
-
-def _code(notebook: Any) -> str:
-    return "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")

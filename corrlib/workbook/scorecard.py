@@ -23,18 +23,18 @@ MEANINGS = {
 
 @dataclass
 class Entry:
-    """A run of a notebook. ``page`` is None if it was not run, and ``problem`` then says why."""
+    """A run of a notebook. ``problem`` says why it failed, if it did."""
 
     name: str
     notebook: Mapping[str, Any]
     parameters: Mapping[str, Any]
-    page: str | None
+    page: str
     problem: str | None = None
     paper: str = ""
     claims: list[Claim] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        if self.page and not self.problem:
+        if not self.problem:
             for card in records.in_notebook(self.notebook, "scorecard")[-1:]:
                 self.paper, self.claims = card["paper"], [Claim(*row) for row in card["claims"]]
 
@@ -73,7 +73,6 @@ def index_page(entries: Sequence[Entry]) -> str:
     stand_ins = {
         record["name"]: record["remedy"]
         for entry in entries
-        if entry.page
         for record in records.in_notebook(entry.notebook, "stand_in")
     }
     return pages.render(

@@ -5,7 +5,7 @@ import nbformat
 import pytest
 
 from corrlib.cli import main
-from corrlib.workbook import catalogue, runner
+from corrlib.workbook import catalogue
 
 
 def printed(path):
@@ -89,13 +89,6 @@ def test_the_users_own_files_are_not_replaced(tmp_path, write_notebook, name):
     (out / name).write_text("mine")
     assert run(book, "-o", out) == 1
     assert [path.read_text() for path in out.iterdir()] == ["mine"]
-
-
-def test_a_missing_extra_is_named_and_is_no_failure(tmp_path, write_notebook, monkeypatch):
-    monkeypatch.setitem(runner._EXTRAS, "not_installed", "sim")
-    book = write_notebook(tmp_path / "b.ipynb", "seed = 0", "import not_installed")
-    assert run(book, "-o", tmp_path / "out") == 0
-    assert "it needs not_installed" in (tmp_path / "out" / "index.html").read_text()
 
 
 def test_notebooks_are_found_by_number_or_part_of_a_name():
