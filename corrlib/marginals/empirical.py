@@ -33,7 +33,7 @@ class StepEmpirical(Marginal, tag="step-empirical"):
             distinct, place = np.unique(given[weights > 0], return_inverse=True)
             mass = np.bincount(place, weights[weights > 0])
         self.values: Floats = distinct
-        self._weights = mass
+        self._weights = mass.astype(np.float64)
         total = np.cumsum(mass, dtype=np.float64)
         self.probabilities: Floats = mass / total[-1]
         self._levels = total / total[-1]
