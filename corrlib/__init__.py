@@ -39,11 +39,34 @@ _MODULES = (
     "phasetype",
     "plots",
     "simulators",
+    "traces",
     "varma",
 )
 __all__ = list(_HOMES)
 
-if not TYPE_CHECKING:
+if TYPE_CHECKING:  # editors and type checkers cannot follow __getattr__
+    from corrlib.errors import CorrlibError as CorrlibError
+    from corrlib.errors import CorrlibWarning as CorrlibWarning
+    from corrlib.models.arrivals import BMAP as BMAP
+    from corrlib.models.arrivals import MAP as MAP
+    from corrlib.models.base import Model as Model
+    from corrlib.models.baselines import IID as IID
+    from corrlib.models.baselines import Bootstrap as Bootstrap
+    from corrlib.models.copula import Copula as Copula
+    from corrlib.models.lewis import GammaAR as GammaAR
+    from corrlib.models.markov import Markov as Markov
+    from corrlib.models.multiscale import Multiscale as Multiscale
+    from corrlib.models.ngar import NGAR as NGAR
+    from corrlib.models.storage import load as load
+    from corrlib.models.tes import TES as TES
+    from corrlib.models.varta import VARTA as VARTA
+    from corrlib.models.vcapp import VCAPP as VCAPP
+    from corrlib.phasetype import PhaseType as PhaseType
+    from corrlib.phasetype import fit_hyper_erlang as fit_hyper_erlang
+    from corrlib.selection import compare as compare
+    from corrlib.selection import fit as fit
+    from corrlib.traces import read_trace as read_trace
+else:
 
     def __getattr__(name: str) -> Any:
         if name in _HOMES:
