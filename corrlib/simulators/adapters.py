@@ -115,5 +115,5 @@ def _distributions() -> Any:
     try:
         from corrlib.simulators import _ciw
     except ModuleNotFoundError as error:
-        raise CorrlibError("Ciw is not installed; run: pip install 'corrlib[sim]'") from error
+        raise CorrlibError("Ciw is not installed; run: pip install ciw") from error
     return _ciw

@@ -169,4 +169,4 @@ def test_without_ciw_the_package_imports_and_says_what_to_install():
         "import sys; sys.modules['ciw'] = None; import corrlib; corrlib.simulators.ciw_service(0)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
-    assert "corrlib[sim]" in done.stderr.splitlines()[-1]
+    assert "pip install ciw" in done.stderr.splitlines()[-1]
