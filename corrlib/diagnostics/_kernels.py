@@ -16,14 +16,24 @@ def lindley(gaps: Floats, service: Floats) -> Floats:
 
 @jit
 def mean_waits(gaps: Floats, work: Floats, bounds: Ints, factors: Floats) -> Floats:
-    """The mean wait for each factor from work to service time; each sequence starts empty."""
+    """The mean wait for each factor from work to service time; each sequence starts empty.
+
+    Negative gaps and work count as zero. Two queues run side by side, to fill the CPU's pipeline.
+    """
     total = np.zeros(factors.size)
-    for s in range(bounds.size - 1):
-        wait = np.zeros(factors.size)
-        for t in range(bounds[s] + 1, bounds[s + 1]):
-            for k in range(factors.size):
-                wait[k] = max(0.0, wait[k] + factors[k] * work[t - 1] - gaps[t])
-                total[k] += wait[k]
+    for j in range(0, factors.size, 2):
+        k = min(j + 1, factors.size - 1)
+        first, second, first_total, second_total = factors[j], factors[k], 0.0, 0.0
+        for s in range(bounds.size - 1):
+            later, earlier = gaps[bounds[s] + 1 : bounds[s + 1]], work[bounds[s] : bounds[s + 1]]
+            first_wait = second_wait = 0.0
+            for t in range(later.size):
+                gap, size = max(later[t], 0.0), max(earlier[t], 0.0)
+                first_wait = max(first_wait + (first * size - gap), 0.0)
+                second_wait = max(second_wait + (second * size - gap), 0.0)
+                first_total += first_wait
+                second_total += second_wait
+        total[j], total[k] = first_total, second_total
     return total / gaps.size
 
 

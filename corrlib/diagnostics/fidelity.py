@@ -82,8 +82,8 @@ class TraceQueue:
 
     def waits(self, values: Floats, bounds: Any = None) -> Floats:
         """The mean wait at each load, for rows cut into sequences as the trace is."""
-        gaps = np.maximum(values[self.gap], 0.0)
-        work = np.ones(len(gaps)) if self.work is None else np.maximum(values[self.work], 0.0)
+        gaps = np.ascontiguousarray(values[self.gap])
+        work = np.ones(len(gaps)) if self.work is None else np.ascontiguousarray(values[self.work])
         return mean_waits(gaps, work, self.table.bounds if bounds is None else bounds, self.factors)
 
     def ratio(self, waits: Floats, reference: Floats | None = None) -> Floats:

@@ -100,16 +100,19 @@ def _between(low: int, end: int, seed: int, draw: int) -> Any:
 @jit
 def refine(blocks: Ints, bounds: Ints, children: Ints, firsts: Ints, seed: int) -> Ints:
     """For each child of each of ``blocks``, a random member of the child's class."""
+    one = np.uint64(1)  # unsigned indices spare numba's check for negative ones
     count = 0
-    for b in blocks:
-        count += bounds[b + 1] - bounds[b]
+    for b in blocks.view(np.uint64):
+        count += bounds[b + one] - bounds[b]
     members = np.empty(count, np.int64)
-    t = 0
-    for b in blocks:
-        for k in range(bounds[b], bounds[b + 1]):
-            c = children[k]
-            members[t] = _between(firsts[c], firsts[c + 1], seed, t)
-            t += 1
+    t = np.uint64(0)
+    for b in blocks.view(np.uint64):
+        for k in range(bounds[b], bounds[b + one]):
+            members[t] = children[np.uint64(k)]
+            t += one
+    for i in range(count):
+        c = np.uint64(members[i])
+        members[i] = _between(firsts[c], firsts[c + one], seed, i)
     return members
 
 

@@ -95,14 +95,15 @@ class _Judge:
 
     def __call__(self, candidate: Candidate, runs: int) -> Verdict:
         n = len(self.table)
-        values, scores = self.table.values[:, candidate.kept], self.scores[:, candidate.kept]
+        values, scores = (_gathered(a, candidate.kept) for a in (self.table.values, self.scores))
+        shaped = max(2, runs // 8)  # the runs whose correlations and variances are measured too
         waits, shapes = [], []
-        for run in range(runs if self.queue else max(2, runs // 8)):
-            rows = _first(candidate.cascade.rows(self.rng, repeat(min(n, 16384))), n)
-            if run < max(2, runs // 8):
-                shapes.append(self._shape(scores.take(rows, axis=1)))
+        for run in range(runs if self.queue else shaped):
+            rows = _first(candidate.cascade.rows(self.rng, repeat(min(n, 25_000))), n)
+            if run < shaped:
+                shapes.append(self._shape(_gathered(scores, rows)))
             if self.queue:
-                waits.append(self.queue.waits(values.take(rows, axis=1)))
+                waits.append(self.queue.waits(_gathered(values, rows)))
         correlations, variances = (np.mean(part, axis=0) for part in zip(*shapes, strict=True))
         allowed = np.where(self.lags == 1, 0.015, 0.03)[:, None, None] + 3.5 / np.sqrt(n)
         blocks = n / 2.0 ** np.arange(1, self.scales + 1)[:, None]
@@ -136,6 +137,14 @@ class _Judge:
             scores = (scores[:, :-1:2] + scores[:, 1::2]) / 2
             variances[scale] = scores.var(axis=1)
         return correlations, variances
+
+
+def _gathered(columns: np.ndarray, rows: Ints) -> np.ndarray:
+    """``columns[:, rows]``, several times quicker."""
+    out = np.empty((len(columns), len(rows)), columns.dtype)
+    for column, target in zip(columns, out, strict=True):
+        column.take(rows, out=target, mode="clip")
+    return out
 
 
 def _first(pieces: Iterator[Ints], n: int) -> Ints:
