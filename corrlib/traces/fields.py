@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from corrlib._column import default_names
 from corrlib.errors import CorrlibError
 from corrlib.traces import dates, numbers
-from corrlib.traces.names import meaning
+from corrlib.traces.names import CODES, meaning, says
 from corrlib.traces.source import Reading, Source, option, quoted
 
 MAX_LABELS = 1000
@@ -195,6 +195,13 @@ class Field:
         most = min(MAX_LABELS, max(filled / 2, 2))
         return 2 * filled > len(self.cells) and len(self.encoded.dictionary) <= most
 
+    @property
+    def is_codes(self) -> bool:
+        """Whether whole numbers name things, as a status of 404 does: they have no mean."""
+        if self.kind != "number" or not says(self.name, CODES):
+            return False
+        return not (self.values % 1 > 0).any()
+
     def categories(self) -> pd.Categorical:
         """The cells as labels. An empty one is a label like any other."""
         labels = self.encoded.dictionary
@@ -235,7 +242,20 @@ def as_fields(source: Source, reading: Reading) -> list[Field]:
                 reading.note(f"a further column called {quoted(given)} is {quoted(field.name)}")
         seen.add(given)
         field.others = fields
+    _fill_empty_replies(fields)
     return _dates_joined(fields)
+
+
+def _fill_empty_replies(fields: list[Field]) -> None:
+    """Beside the status, web servers log a dash for the bytes of a reply that has no body."""
+    if not any("status" in field.name.lower() for field in fields):
+        return
+    for field in fields:
+        if field.is_text and field.is_named and re.search("bytes|size", field.name.lower()):
+            dashes = pc.equal(field.cells, "-")
+            if pc.any(dashes).as_py():
+                field.cells = pc.if_else(dashes, "0", field.cells)
+                field.reading.note(f"in {field}, '-' is 0, as web servers log an empty reply")
 
 
 def _dates_joined(fields: list[Field]) -> list[Field]:

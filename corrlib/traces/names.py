@@ -27,7 +27,7 @@ def _any_word(pattern: str) -> re.Pattern[str]:
     return re.compile(rf"\b(?:{pattern})\b")
 
 
-_DIFFERENCE = _any_word(
+DIFFERENCE = _any_word(
     r"inter|inter(arriv|event|packet|request|depart|val)\w*|gaps?|iats?|\w*delta\w*|\w*diff\w*|dt"
     r"|between|since (last|prev\w*)|headway|\w*duration\w*|dur|dauer"
 )
@@ -50,6 +50,16 @@ _IDENTIFIER = _any_word(
     r"|(ids?|no|nr|uuid|guid|uid|pid|index|idx|seq|hash|port|ip|addr|address)$"
     r"|(job|row|line|frame|packet|seq|sequence|serial|order|record|event) (number|num)$"
     r"|(user|job|request|session|customer|task|trace|flow|event|order)id|[sd]port|(src|dst)port"
+    r"|\w*nummer$"
+)
+AMOUNT = _any_word(r"\w*size|\w*bytes?|k?bits?|length|len|count|tokens?|amount|price|volume")
+BEGINS = _any_word(r"start\w*|begin\w*|began")
+ENDS = _any_word(r"end|endtime|ende|ended|finish\w*|complet\w*|stop\w*|depart\w*")
+RUN_TIME = _any_word(r"(run|service|exec|execution) ?time|\w*duration|\w*dauer|elapsed")
+CODES = _any_word(
+    r"^(?!.*\bper\b).*\b(status|type|class|category|kind|state|proto|protocol)$"
+    r"|(status|exit|error|return|response|result|http) ?code$"
+    r"|^(code|user|customer|client|tenant)$"
 )
 
 
@@ -57,6 +67,11 @@ def _words(name: str) -> str:
     """``"requestTime_ms"`` as ``"request time ms"``."""
     apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     return " ".join(re.findall(r"[^\W\d_]+|\d+", apart)).lower()
+
+
+def says(name: str, words: re.Pattern[str]) -> bool:
+    """Whether a name has one of ``words``."""
+    return bool(words.search(_words(name)))
 
 
 def unit_called(word: str) -> str | None:
@@ -72,7 +87,7 @@ def unit_in(name: str) -> str | None:
 def meaning(name: str) -> str:
     """One of stamp (surely timestamps), time (perhaps), measure, identifier and unknown."""
     words = _words(name)
-    if _DIFFERENCE.search(words):
+    if DIFFERENCE.search(words):
         return "measure"
     if _STAMP.search(words):
         return "stamp"

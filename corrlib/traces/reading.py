@@ -17,11 +17,14 @@ from corrlib.traces.clock import Clock, read_clock
 from corrlib.traces.delimited import read_delimited
 from corrlib.traces.fields import Field, as_fields
 from corrlib.traces.lines import split_lines
+from corrlib.traces.names import DIFFERENCE, says
 from corrlib.traces.roles import GAPS, Roles, assign_roles
 from corrlib.traces.source import Reading, Source, counted, listed, option, quoted
+from corrlib.traces.spans import Span
 from corrlib.traces.swf import is_swf, read_swf
 from corrlib.traces.tables import read_parquet, read_xlsx
 from corrlib.traces.unpack import check_bytes, unpack
+from corrlib.traces.weblog import is_weblog, read_weblog
 
 
 def read_trace(
@@ -42,9 +45,9 @@ def read_trace(
 ) -> Any:
     """interarrival[i] = time[i + 1] - time[i] in seconds, beside the other values of event i + 1.
 
-    Reads delimited text, xlsx, Parquet, Standard Workload Format, pcap and pcapng, compressed or
-    not, into a DataFrame. `how_read` tells what was decided. An option is needed only where the
-    file is ambiguous, and then the error names it.
+    Reads delimited text, xlsx, Parquet, Standard Workload Format, access logs, pcap and pcapng,
+    compressed or not, into a DataFrame. `how_read` tells what was decided. An option is needed only
+    where the file is ambiguous, and then the error names it.
 
     Parameters
     ----------
@@ -120,6 +123,8 @@ def read_source(path: Path, reading: Reading) -> Source:
     if content[:4] == b"PK\x03\x04":
         return read_xlsx(content, reading)
     lines = split_lines(content[:], reading)
+    if is_weblog(lines):
+        return read_weblog(lines, reading)
     return read_swf(lines, reading) if is_swf(lines, name) else read_delimited(lines, reading)
 
 
@@ -140,6 +145,9 @@ def _frames(roles: Roles, source: Source, reading: Reading) -> list[pd.DataFrame
         reading.warn("there are no timestamps, so sort and time_unit have no effect")
     columns |= {field.name: _narrowed(field, values[field][rows]) for field in values}
     names = [GAPS if field is time else field.name for field in roles.kept]
+    if time and reading.columns is None and (twins := _repeating_the_gaps(columns)):
+        names = [name for name in names if name not in twins]
+        reading.note(f"left out for repeating the gaps: {listed(twins)}")
     frame = pd.DataFrame({name: columns[name] for name in names}, copy=False)
     if labels := [name for name in names if frame[name].dtype == "category"]:
         reading.note(f"read as categories: {listed(labels)}")
@@ -151,12 +159,27 @@ def _frames(roles: Roles, source: Source, reading: Reading) -> list[pd.DataFrame
     return [frame.iloc[a:b].reset_index(drop=True) for a, b in pairwise(bounds)]
 
 
+def _repeating_the_gaps(columns: dict[str, Any]) -> list[str]:
+    """The columns that are named like gaps and, in any unit, are those before or after each row."""
+    gaps = columns[GAPS]
+
+    def repeats(values: Any) -> bool:
+        pairs = ((gaps, values), (gaps[1:], values[:-1]))
+        return any(a.std() and b.std() and np.corrcoef(a, b)[0, 1] > 0.999 for a, b in pairs)
+
+    named = [name for name in columns if name != GAPS and says(name, DIFFERENCE)]
+    numeric = [name for name in named if columns[name].dtype.kind in "if"]
+    return [name for name in numeric if len(gaps) > 10 and repeats(columns[name])]
+
+
 def _values(field: Field, reading: Reading) -> Any:
     if field.kind == "boolean":
         flags = field.cells.cast("bool")
         return (flags.cast("float64") if flags.null_count else flags).to_numpy(zero_copy_only=False)
-    if field.kind in ("text", "address") or field.name in field.source.labels:
+    if field.kind in ("text", "address") or field.name in field.source.labels or field.is_codes:
         return field.categories()
+    if isinstance(field, Span):
+        reading.note(field.origin)
     field.refuse_unread(np.isnan(field.values), "a number")
     if field.kind == "clock":
         example = field.sample[0]

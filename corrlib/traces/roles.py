@@ -8,9 +8,10 @@ import numpy as np
 from corrlib._types import Ints
 from corrlib.errors import CorrlibError
 from corrlib.traces import clock
-from corrlib.traces.fields import Field
+from corrlib.traces.fields import MAX_LABELS, Field
 from corrlib.traces.names import time_rank
 from corrlib.traces.source import Reading, Source, listed, option, quoted
+from corrlib.traces.spans import run_time
 
 GAPS = "interarrival"
 
@@ -33,6 +34,9 @@ def assign_roles(fields: list[Field], source: Source, reading: Reading) -> Roles
     told, stamps = _timestamps(rest, groups, source, reading)
     if not any(source.names):
         _name_headerless(rest, stamps, reading)
+    if span := run_time(rest, stamps, reading):
+        fields, rest = [*fields, span], [*rest, span]
+        stamps += [field for field in span.ends if field not in stamps]
     own_gaps = next((f for f in rest if f.name == GAPS and f not in stamps), None)
     if reading.columns is None:
         time = told or (clock.choose(stamps) if stamps and not own_gaps else None)
@@ -94,17 +98,20 @@ def _asked(columns: Any, fields: list[Field]) -> list[str]:
 
 
 def _name_headerless(fields: list[Field], stamps: list[Field], reading: Reading) -> None:
-    """Alone, positive numbers are gaps; beside timestamps, whole ones are sizes."""
+    """Alone, positive numbers are gaps. After times or fractional gaps, whole ones are sizes."""
     others = [field for field in fields if field not in stamps]
-    if len(others) != 1 or len(stamps) > 1 or others[0].kind != "number":
+    if len(fields) > 2 or any(f.kind != "number" or (f.values < 0).any() for f in others):
         return
-    field = others[0]
-    values = field.values[np.isfinite(field.values)]
-    if (values >= 0).all() and (not stamps or (values % 1 == 0).all()):
-        field.name = "size" if stamps else GAPS
-        field.aliases.append(field.name)
+    whole = tuple(not (field.values % 1 > 0).any() for field in others)
+    if stamps:
+        names = ["size"] if whole == (True,) else []
+    else:
+        names = [GAPS] if len(others) == 1 else [GAPS, "size"] if whole == (False, True) else []
+    for field, name in zip(others, names, strict=False):
+        field.name = name
+        field.aliases.append(name)
         reading.note(
-            f"the unnamed column {quoted(field.aliases[0])} is called {quoted(field.name)}; "
+            f"the unnamed column {quoted(field.aliases[0])} is called {quoted(name)}; "
             "to name it otherwise, add a header line"
         )
 
@@ -154,6 +161,9 @@ def _unfit(field: Field, groups: Ints | None, source: Source, alone: bool) -> st
         if not field.is_labels:
             return "as free text or identifiers"
         return "for having one label only" if len(field.encoded.dictionary) == 1 else None
+    if field.is_codes:
+        many = len(field.encoded.dictionary) > min(MAX_LABELS, max(len(field.cells) / 2, 10))
+        return "as identifiers" if many else None
     if alone or field.meaning == "measure" or field.kind != "number":
         return None
     index = not field.is_named and any(source.names) and field is field.others[0]
