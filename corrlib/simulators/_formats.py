@@ -103,7 +103,8 @@ class Jmt:
 class Ns3:
     """``index type time size`` for UdpTraceClient: 32-bit integers, the time in milliseconds.
 
-    The running time is rounded, not the gaps, so that the rate is kept.
+    The running time is rounded, not the gaps, so that the rate is kept. Gaps are in seconds
+    unless their name has a unit, as ``iat_ms`` does.
     """
 
     separator = " "
@@ -113,7 +114,10 @@ class Ns3:
     _HEADER = 12
 
     def __init__(self, columns: Sequence[Column], gap: Any, size: Any) -> None:
+        from corrlib.traces.names import UNITS, unit_in
+
         self._gap = gap_column(columns, gap, _GAP_OPTION)
+        self._unit = float(UNITS[unit_in(str(self._gap)) or "s"][1])
         named = str(size) in [str(column.name) for column in columns]
         self._fixed = float(size) if str(size).isdecimal() and not named else None
         if self._fixed is None:
@@ -127,6 +131,8 @@ class Ns3:
 
     def fields(self, frame: pd.DataFrame) -> list[Any]:
         gaps = amounts(frame[self._gap], self._rows)
+        if frame[self._gap].dtype.kind != "m":
+            gaps = gaps * self._unit
         if self._fixed is None:
             sizes = np.rint(amounts(frame[self._size], self._rows))
         else:

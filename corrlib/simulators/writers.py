@@ -15,8 +15,6 @@ from corrlib._types import Seed
 from corrlib.models.base import Model
 from corrlib.simulators._formats import FORMATS
 
-__all__ = ["FORMATS", "export", "write_rows"]
-
 _THREADS = 2
 
 

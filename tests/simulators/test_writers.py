@@ -150,3 +150,9 @@ def test_rows_are_written_as_they_come_and_a_closed_pipe_stops_them(format):
     with pytest.raises(BrokenPipeError):
         write_rows(MODEL._columns, MODEL._frames(10**15, 1), pipe, format=format)
     assert pipe.getvalue().decode().startswith(written(MODEL.sample(900, rng=1), format=format))
+
+
+def test_ns3_follows_the_unit_in_the_name_of_the_gaps(tmp_path):
+    model = cl.fit(pd.DataFrame({"iat_ms": [20.0] * 9, "bytes": [100] * 9}), "iid")
+    export(model, tmp_path / "trace.txt", 3, format="ns3")
+    assert np.loadtxt(tmp_path / "trace.txt", usecols=2).tolist() == [20, 40, 60]
