@@ -58,7 +58,7 @@ def workbook(
     force: Force = False,
 ) -> None:
     """Run the papers' experiments, and write the scorecard to DIR/index.html."""
-    from corrlib.workbook import records
+    from corrlib.workbook import scorecard
     from corrlib.workbook.runner import run_workbook
 
     pairs = []
@@ -70,9 +70,10 @@ def workbook(
     entries = run_workbook(
         names or (), output, pairs=pairs, seed=seed, jobs=jobs, scheduler=scheduler, force=force
     )
-    counts = records.tally(claim for entry in entries for claim in entry.claims)
-    if counts:
-        say("Claims: " + "; ".join(f"{n} {verdict}" for verdict, n in counts.items()))
+    headings = ("The papers' claims", "corrlib's checks of itself")
+    for heading, counts in zip(headings, scorecard.totals(entries), strict=True):
+        if counts:
+            say(f"{heading}: " + "; ".join(f"{n} {verdict}" for verdict, n in counts.items()))
     say(f"Open {output / 'index.html'}")
     if any(entry.problem for entry in entries):
         raise typer.Exit(1)

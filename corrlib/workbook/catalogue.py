@@ -11,6 +11,8 @@ CHECKOUT = None if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent
 """The repository, unless this is an installed wheel, which carries the notebooks inside."""
 
 FOLDER = (CHECKOUT or _PACKAGE) / "notebooks"
+SELF_CHECKS = ("19_simulators", "20_model_shootout")
+"""The notebooks whose claims are about corrlib itself, and so are no paper's."""
 
 
 def find(names: Sequence[str] = ()) -> list[Path]:

@@ -1,13 +1,12 @@
 """The workbook's index: every claim of every paper beside ours, the summary first."""
 
-import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from markupsafe import Markup
 
-from corrlib.workbook import pages, records
+from corrlib.workbook import catalogue, pages, records
 from corrlib.workbook.formulas import markdown
 from corrlib.workbook.records import Claim
 
@@ -49,6 +48,11 @@ class Entry:
         return Markup(markdown(self._opening()[1]))
 
     @property
+    def is_self_check(self) -> bool:
+        """Whether its claims are corrlib's own. In a grid, parameters follow the name."""
+        return self.name.partition(".")[0] in catalogue.SELF_CHECKS
+
+    @property
     def counts(self) -> dict[str, int]:
         """The number of claims by verdict."""
         return records.tally(self.claims)
@@ -68,6 +72,13 @@ class Entry:
         return heading if heading.startswith("#") else "", rest.strip().partition("\n\n")[0]
 
 
+def totals(entries: Sequence[Entry]) -> tuple[dict[str, int], dict[str, int]]:
+    """The number of claims by verdict: the papers', and corrlib's checks of itself."""
+    papers = (claim for entry in entries if not entry.is_self_check for claim in entry.claims)
+    own = (claim for entry in entries if entry.is_self_check for claim in entry.claims)
+    return records.tally(papers), records.tally(own)
+
+
 def index_page(entries: Sequence[Entry]) -> str:
     """The scorecard."""
     stand_ins = {
@@ -75,11 +86,13 @@ def index_page(entries: Sequence[Entry]) -> str:
         for entry in entries
         for record in records.in_notebook(entry.notebook, "stand_in")
     }
+    counts, own = totals(entries)
     return pages.render(
         "scorecard.html",
         title="The corrlib workbook: scorecard",
         entries=entries,
-        counts=records.tally(itertools.chain.from_iterable(entry.claims for entry in entries)),
+        counts=counts,
+        own=own,
         meanings=MEANINGS,
         stand_ins=stand_ins,
     )
