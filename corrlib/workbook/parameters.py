@@ -58,8 +58,9 @@ def converted(key: str, text: str, default: Any) -> Any:
     try:
         return _like(default, text if isinstance(default, str) else _literal(text))
     except (ValueError, TypeError, KeyError, OverflowError):
-        kinds = {bool: "true or false", int: "a whole number", float: "a number", dict: "a dict"}
-        kind = kinds.get(type(default), "a list")
+        kinds = {bool: "true or false", int: "a whole number", float: "a number"}
+        kinds |= dict.fromkeys((list, tuple), "a list")
+        kind = kinds.get(type(default), "a dict with text for keys")
         raise CorrlibError(f"{key} takes {kind}, such as {default!r}, not {text!r}") from None
 
 
@@ -89,6 +90,10 @@ def _like(default: Any, value: Any) -> Any:
         return [_like(default[0] if alike else None, item) for item in items]
     if isinstance(default, dict) and not isinstance(value, dict):
         raise ValueError
+    if isinstance(value, dict):
+        if not all(isinstance(key, str) for key in value):  # papermill would make them so
+            raise ValueError
+        return {key: _like(None, item) for key, item in value.items()}
     if isinstance(value, list | tuple):  # papermill would turn a tuple into a string
         return [_like(None, item) for item in value]
     return str(value) if isinstance(default, str) else value

@@ -50,3 +50,12 @@ def test_the_parameters_cell_holds_only_literals():
     assert parameters.defaults("n", notebook("a = 1  # why\nb: list = [2]")) == {"a": 1, "b": [2]}
     with pytest.raises(CorrlibError, match="only lines such as"):
         parameters.defaults("n", notebook("a = 1\nb = a + 1"))
+
+
+def test_a_dict_reaches_the_notebook_as_given_or_is_refused():
+    from papermill.translators import PythonTranslator
+
+    value = parameters.converted("orders", "{'size': (2, 1)}", {})
+    assert eval(PythonTranslator.translate(value)) == {"size": [2, 1]}
+    with pytest.raises(CorrlibError, match="text for keys"):
+        parameters.converted("orders", "{1: 2}", {})
