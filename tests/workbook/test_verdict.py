@@ -8,6 +8,7 @@ from scipy.signal import lfilter
 import corrlib as cl
 from corrlib._table import as_table
 from corrlib.cli import main
+from corrlib.models.choice import Selection
 from corrlib.workbook.reports import evidence, verdict
 from corrlib.workbook.reports.snippets import snippets
 
@@ -83,3 +84,20 @@ def test_the_code_to_paste_runs_whatever_the_columns_are_called(names, tmp_path,
         assert main(call.split("\0")[:-1]) == 0
     written = sorted(path.name for path in tmp_path.iterdir())
     assert written == ["gaps.txt", "m.json", "omnet.csv", "rows.csv"]
+
+
+def test_independent_rows_with_dependent_columns_are_told_apart():
+    trace = gaps(0)
+    trace["size"] = trace["interarrival"] * np.random.default_rng(1).uniform(1, 2, len(trace))
+    chosen = Selection("Chose varta: it is the simplest.", {"independent": "Rows are."}, [])
+    model = cl.fit(trace, "varta", rng=0)._chosen(chosen)
+    found = evidence.gather(as_table(trace), model, np.random.default_rng(0))
+    answer = verdict.dependence(found, model)
+    assert answer.short == "Rows are independent, but the columns of a row are not"
+    assert "service times follow “size”" in answer.reasons[0]
+    assert "in the same row" in answer.reasons[1]
+
+
+def test_sizes_are_never_taken_for_gaps():
+    frames = gaps(0).set_axis(["frame_size"], axis=1)
+    assert [found.title for found in snippets(as_table(frames), "m.json")] == ["Python", "Files"]

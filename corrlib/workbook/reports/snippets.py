@@ -5,6 +5,7 @@ import shlex
 from typing import Any, NamedTuple
 
 from corrlib._table import Table, gap_index, work_index
+from corrlib.traces.names import AMOUNT, says
 
 _LOAD = 0.7
 
@@ -29,7 +30,11 @@ print(next(stream))"""
     sample = f"corrlib sample {shlex.quote(model_file)} -n 100000 --seed 1"
     commands = [f"{sample} -o rows.csv"]
     named = gap_index(table.columns)
-    durations = (i for i, column in enumerate(table.columns) if work_index([column], None) == 0)
+    durations = (
+        i
+        for i, column in enumerate(table.columns)
+        if work_index([column], None) == 0 and not says(str(column.name), AMOUNT)
+    )
     gap = next(durations, None) if named is None else named
     if gap is not None and table.values[gap].any():
         name = table.columns[gap].name
@@ -38,7 +43,7 @@ print(next(stream))"""
         option = "" if named is not None else f" {shlex.quote(f'--gap={name}')}"
         commands.append(f"{sample} --format jmt{option} -o gaps.txt")
     commands.append(f"{sample} --format omnet -o omnet.csv")
-    remark = "For JMT, OMNeT++ and others. For packets with gaps in seconds, there is --format ns3."
+    remark = "For JMT, OMNeT++ and others. For packets, there is also --format ns3."
     return [*found, Snippet("Files", remark, "shell", "\n".join(commands))]
 
 

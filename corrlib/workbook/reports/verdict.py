@@ -70,12 +70,20 @@ def dependence(found: Evidence, model: Model) -> Answer:
         matters = real and strength >= _STRONG
     else:
         matters = found.queue_beyond_chance and independent.error >= _MATTERS
-        text = f"In a queue, independent draws of the same values give {_miss(independent)}."
+        work = None if found.queue is None else found.queue.work
+        service = "are constant" if work is None else f"follow {_name(found, work)}"
+        text = (
+            f"In a queue whose service times {service}, drawing every value independently gives "
+            f"{_miss(independent)}."
+        )
         if not found.queue_beyond_chance and independent.error >= _MATTERS:
             text += " In a trace of this length chance can explain that."
         reasons.insert(0, text)
     if "independent" in _findings(model) and len(found.table) >= FEW_ROWS:
-        return Answer("No dependence that matters was found", reasons)
+        if model.name == "iid":
+            return Answer("No dependence that matters was found", reasons)
+        reasons.append("The order of the rows does not matter, but draw each row whole.")
+        return Answer("Rows are independent, but the columns of a row are not", reasons)
     if matters:
         return Answer("Dependence matters", reasons)
     if real and strength >= _WEAK:
