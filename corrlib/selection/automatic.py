@@ -19,6 +19,7 @@ from corrlib.diagnostics.fidelity import copied_share
 from corrlib.errors import CorrlibError
 from corrlib.models import family
 from corrlib.models.base import Model
+from corrlib.models.baselines import Bootstrap
 from corrlib.models.choice import Selection
 from corrlib.selection.measures import Measures, Yardstick
 
@@ -96,7 +97,7 @@ def select(trace: TraceLike, *, candidates: Sequence[str] | None = None, rng: Se
     blank = dict.fromkeys(ranking[0], np.nan)
     ranking += [blank | {"model": name, "status": why} for name, why in dropped.items()]
     reason = _reason(winner, best, entries)
-    return winner.model._chosen(Selection(reason, _findings(winner, table), ranking))
+    return winner.model._chosen(Selection(reason, _findings(winner, yardstick), ranking))
 
 
 def _unsuited(name: str, table: Table) -> str | None:
@@ -124,15 +125,19 @@ def _try(name: str, yardstick: Yardstick, chance: float, seed: int) -> _Entry:
         model = family(name).fit(table, rng=seed)
         of_the_fit = list(warned)
         measures, ratios = yardstick.measure(model)
-    misses = np.array(measures[:3]) / (_TOO_SMALL_TO_MATTER + _CHANCE / np.sqrt(len(table)))
-    if ratios is not None:
-        mean = ratios.mean(axis=0)
-        # The trace is one run, so even its true model misses by the spread between runs. That
-        # excuse is capped, or an erratic model would pass for any trace.
-        tolerance = np.log(1.1) + np.minimum(2 * ratios.std(axis=0) / mean, 0.2)
-        misses = np.append(misses, (np.abs(np.log(mean)) / tolerance).max())
     copies = name == "bootstrap" or measures.copied > (1 + chance) / 2
-    return _Entry(name, model, measures, misses, of_the_fit, copies)
+    return _Entry(name, model, measures, _misses(measures, ratios, table), of_the_fit, copies)
+
+
+def _misses(measures: Measures, ratios: Floats | None, table: Table) -> Floats:
+    misses = np.array(measures[:3]) / (_TOO_SMALL_TO_MATTER + _CHANCE / np.sqrt(len(table)))
+    if ratios is None:
+        return misses
+    mean = ratios.mean(axis=0)
+    # The trace is one run, so even its true model misses by the spread between runs. That excuse
+    # is capped, or an erratic model would pass for any trace.
+    tolerance = np.log(1.1) + np.minimum(2 * ratios.std(axis=0) / mean, 0.2)
+    return np.append(misses, (np.abs(np.log(mean)) / tolerance).max())
 
 
 def _row(entry: _Entry, winner: _Entry, best: _Entry) -> dict[str, Any]:
@@ -164,14 +169,21 @@ def _reason(winner: _Entry, best: _Entry, entries: list[_Entry]) -> str:
     return f"Chose {winner.name}: {why}."
 
 
-def _findings(winner: _Entry, table: Table) -> dict[str, str]:
-    findings = {}
+def _findings(winner: _Entry, yardstick: Yardstick) -> dict[str, str]:
+    table, findings = yardstick.table, {}
     poor = [a for a, miss in zip(_ASPECTS[:3], winner.misses, strict=False) if miss > _POOR]
     poor += ["queue"] * (winner.measures.queue_low > _POOR_QUEUE_ERROR)
     if winner.name == "iid" and (winner.misses <= 1).all():
         findings["independent"] = (
             f"Independence is good enough: {len(table):,} rows show no dependence that matters."
         )
+    elif winner.name != "iid" and len(table.columns) > 1:
+        shuffled = yardstick.measure(Bootstrap.fit(table, block=1))
+        if (_misses(*shuffled, table) <= 1).all():
+            findings["independent"] = (
+                "Independence between rows is good enough: their order does not matter. But the "
+                "columns of a row must be drawn together."
+            )
     if drifting := drifting_columns(table):
         findings["non-stationary"] = (
             f"The trace looks non-stationary: {', '.join(map(repr, drifting))} "

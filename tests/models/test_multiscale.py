@@ -54,6 +54,12 @@ def test_queues_match_without_copying(make, n):
     assert copied_share(trace, model.sample(20_000, rng=1)) < 0.01
 
 
+def test_a_trace_that_stops_in_a_burst_is_not_overstated():
+    """Joined end to start, the two bursts would merge and more than double the wait."""
+    gaps = np.random.default_rng(0).exponential(np.repeat([0.05, 1.0, 0.05], [150, 1700, 150]))
+    assert queue_error(gaps, cl.Multiscale.fit(gaps, rng=0), rng=1).error < 1.5
+
+
 def test_a_period_survives():
     trace = video(6000, np.random.default_rng(0))
     model = cl.Multiscale.fit(trace, rng=0)

@@ -33,6 +33,13 @@ def test_independent_rows_get_iid_and_the_record_is_saved(tmp_path):
         assert twin.summary() == model.summary()
 
 
+def test_independent_rows_with_dependent_columns_are_told_apart():
+    trace = np.random.default_rng(0).normal(size=(3000, 2)).cumsum(axis=1)
+    model = cl.fit(trace, candidates=["iid", "varta"], rng=0)
+    assert (model.name, model.selection.findings) == ("varta", ("independent",))
+    assert "drawn together" in model.selection.notes[0]
+
+
 @pytest.mark.parametrize("truth", ["ngar", "map"])
 def test_the_right_family_is_chosen_or_as_good_as_the_choice(truth):
     trace = cl.NGAR([0.4, 0.2], stats.lognorm(1)).sample(8000, rng=0)

@@ -41,13 +41,14 @@ class Hierarchy:
 
         values = list(_value_features(table))
         features = [*values, *(_RANKS * ranks), *(_EXTREMES * standardised(np.abs(ranks)))]
-        backlogs = []
+        backlogs, self._waits = [], None
         if queue is not None:
             gaps = table.values[queue.gap] / queue.mean_gap
             work = np.ones(len(table)) if queue.work is None else table.values[queue.work]
             work = work / work.mean()
             features.append(_NET_WORK * standardised((0.65 * work - gaps)[None])[0])
             backlogs = [_backlog(gaps, load * work, table.bounds) for load in _BACKLOG_LOADS]
+            self._waits = _waits_and_idle_times(gaps, _BACKLOG_LOADS[-1] * work)
         self._features = np.array(features, dtype=np.float32)
         self._edges = self._features[: len(values)]
         self._backlogs = np.array(backlogs, dtype=np.float32).reshape(-1, len(table))
@@ -84,8 +85,29 @@ class Hierarchy:
             places = np.repeat(firsts[blocks] - np.cumsum(widths) + widths, widths)
             children = below[places + np.arange(len(places))]
             levels.append({"classes": counts, "widths": widths, "children": children})
-        successors = np.roll(labels, -1)[blocks]
+        cycle = self._cycle(top)
+        successors = np.roll(labels[cycle], -1)[np.argsort(cycle)][blocks]
         return self._kept, {"classes": self._row_counts, "levels": levels, "successors": successors}
+
+    def _cycle(self, top: int) -> Ints:
+        """The top blocks in the order that the chain learns from; the last leads to the first.
+
+        A trace that stops in mid-burst never shows the wait that its backlog would cause, but a
+        stationary model goes on. So its idlest blocks are moved to the end, to drain that backlog.
+        """
+        starts = self._starts[top]
+        blocks = np.arange(len(starts))
+        if self._waits is None or len(self.table.bounds) > 2:
+            return blocks
+        waits, idle = self._waits
+        if waits[-1] < 2 * waits.mean():
+            return blocks
+        spare = np.add.reduceat(idle, starts) - waits[starts]
+        spare[[0, -1]] = 0.0
+        idlest = np.argsort(-spare.astype(np.float32), kind="stable")[: len(starts) // 4]
+        idlest = idlest[spare[idlest] > 0]
+        moved = np.sort(idlest[: np.searchsorted(np.cumsum(spare[idlest]), waits[-1]) + 1])
+        return np.append(np.delete(blocks, moved), moved)
 
     def _classes(self, level: int, context: float) -> Ints:
         if level == 0:
@@ -184,6 +206,12 @@ def _backlog(gaps: Floats, service: Floats, bounds: Ints) -> Floats:
     gaps[bounds[:-1]] = np.inf
     waits = lindley(gaps, service)
     return np.sqrt(waits / max(waits.mean(), 1e-9))
+
+
+def _waits_and_idle_times(gaps: Floats, service: Floats) -> tuple[Floats, Floats]:
+    """Each row's wait, and how long the server stood idle just before it came."""
+    waits = lindley(gaps, service)
+    return waits, np.maximum(gaps - np.append(0.0, (waits + service)[:-1]), 0.0)
 
 
 def _classify(features: np.ndarray, lengths: Ints | None, most: int) -> Ints:
