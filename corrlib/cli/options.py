@@ -13,7 +13,7 @@ Seed = Annotated[
 ]
 TraceFile = Annotated[
     Path,
-    typer.Argument(metavar="TRACE", help="Delimited text, xlsx, Parquet, SWF, pcap or pcapng."),
+    typer.Argument(metavar="TRACE", help="Delimited text, xlsx, Parquet, SWF, access log or pcap."),
 ]
 
 # Each is a keyword of read_trace: its type, its placeholder and its help.

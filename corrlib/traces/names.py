@@ -56,6 +56,7 @@ AMOUNT = _any_word(r"\w*size|\w*bytes?|k?bits?|length|len|count|tokens?|amount|p
 BEGINS = _any_word(r"start\w*|begin\w*|began")
 ENDS = _any_word(r"end|endtime|ende|ended|finish\w*|complet\w*|stop\w*|depart\w*")
 RUN_TIME = _any_word(r"(run|service|exec|execution) ?time|\w*duration|\w*dauer|elapsed")
+WHO_OR_WHERE = _any_word(r"(user|customer|client|host|file)( ?name)?$|(ur[il]|path|referr?er)$")
 CODES = _any_word(
     r"^(?!.*\bper\b).*\b(status|type|class|category|kind|state|proto|protocol)$"
     r"|(status|exit|error|return|response|result|http) ?code$"

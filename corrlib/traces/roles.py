@@ -9,11 +9,12 @@ from corrlib._types import Ints
 from corrlib.errors import CorrlibError
 from corrlib.traces import clock
 from corrlib.traces.fields import MAX_LABELS, Field
-from corrlib.traces.names import time_rank
+from corrlib.traces.names import WHO_OR_WHERE, says, time_rank
 from corrlib.traces.source import Reading, Source, listed, option, quoted
 from corrlib.traces.spans import run_time
 
 GAPS = "interarrival"
+_MOST_NAMES = 50  # a few users or paths are classes of work; more only identify
 
 
 @dataclass
@@ -156,6 +157,9 @@ def _unfit(field: Field, groups: Ints | None, source: Source, alone: bool) -> st
         return "for having no values"
     fractional = field.kind == "number" and bool((field.values % 1 > 0).any())
     if field.kind == "address" or (field.meaning == "identifier" and not fractional):
+        return "as identifiers"
+    names_someone = (field.kind == "text" or field.is_codes) and says(field.name, WHO_OR_WHERE)
+    if names_someone and len(field.encoded.dictionary) > _MOST_NAMES:
         return "as identifiers"
     if field.kind == "text":
         if not field.is_labels:

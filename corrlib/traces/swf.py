@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from corrlib.errors import CorrlibError
 from corrlib.traces.delimited import matching, split_fields
 from corrlib.traces.layout import Layout
-from corrlib.traces.source import SPACES, Reading, Source, check_size
+from corrlib.traces.source import SPACES, Reading, Source, check_size, counted
 
 _MEASURES = ("submit_time", "wait_time", "run_time", "processors", "cpu_time", "memory")
 _REQUESTS = ("requested_processors", "requested_time", "requested_memory")
@@ -33,6 +33,8 @@ def read_swf(lines: pa.Array, reading: Reading) -> Source:
     check_size(len(kept), len(_FIELDS))
     layout = Layout([(0, " ".join(_FIELDS))], SPACES, header=(0, _FIELDS))
     cells = split_fields(lines, kept, layout, reading) or []
+    if (parts := _parts_of_jobs(cells, reading)).any():
+        cells, kept = [column.filter(~parts) for column in cells], kept[~parts]
     absent = pa.array(["-1", "-1.0", "-1.00"], pa.large_string())
     columns = [pc.if_else(pc.is_in(column, absent), "", column) for column in cells]
     known = {
@@ -52,3 +54,17 @@ def read_swf(lines: pa.Array, reading: Reading) -> Source:
         default=[name for name in ("run_time", processors) if name in known],
         labels=_LABELS,
     )
+
+
+def _parts_of_jobs(cells: list[pa.Array], reading: Reading) -> np.ndarray:
+    """Lines of status 2, 3 and 4 are the stretches of a preempted job; another may sum them up."""
+    job, status = cells[0], cells[_FIELDS.index("status")]
+    partial = pc.is_in(status, pa.array(["2", "3", "4"], status.type))
+    summed = pc.and_(partial, pc.is_in(job, job.filter(pc.invert(partial))))
+    if count := summed.true_count:
+        reading.note(f"left out {counted(count, 'partial execution')} that other lines sum up")
+    if count := partial.true_count - count:
+        reading.warn(
+            f"took {counted(count, 'partial execution')} (status 2, 3 or 4) for whole jobs"
+        )
+    return summed.to_numpy(zero_copy_only=False)

@@ -58,8 +58,9 @@ def read_xlsx(content: Content, reading: Reading) -> Source:
         warnings.simplefilter("ignore")  # about styles and extensions, which hold no data
         try:
             book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+            for sheet in book.worksheets:
+                sheet.reset_dimensions()  # some writers record them wrongly
             sheet = _sheet(book.worksheets, reading.sheet)
-            sheet.reset_dimensions()  # some writers record them wrongly
             rows = [[_text(value) for value in row] for row in sheet.iter_rows(values_only=True)]
         except (CorrlibError, MemoryError):
             raise

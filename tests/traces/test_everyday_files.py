@@ -89,3 +89,9 @@ def test_gaps_beside_timestamps_are_not_modelled_twice(read):
     log = pd.DataFrame({"time": RUN.cumsum() / 1000, "iat_ms": RUN, "duration": RUN[::-1]})
     assert list(read(log.to_csv(index=False))) == ["interarrival", "duration"]
     assert "iat_ms" in read(log.to_csv(index=False), columns="time,iat_ms")
+
+
+def test_many_users_and_urls_identify_and_a_few_classify(read):
+    rows = np.arange(600) * 7
+    log = {"url": [f"/{i % 60}" for i in rows], "user": rows % 61, "host": [*"abc"] * 200}
+    assert list(read(pd.DataFrame(log).to_csv(index=False))) == ["host"]

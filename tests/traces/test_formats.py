@@ -221,3 +221,27 @@ def test_any_text_gives_rows_or_a_message(read, content):
         assert read(content).size
     except CorrlibError as error:
         assert "trace.csv: " in str(error)
+
+
+def test_a_preempted_job_counts_once(read):
+    jobs = [(1, 0, 5, 1), (2, 10, 30, 1), (2, 10, 20, 2), (2, -1, 10, 3), (3, 14, 8, 1)]
+    lines = [f"{j} {t} 0 {run} 4 -1 -1 4 -1 -1 {status}{' 1' * 7}\n" for j, t, run, status in jobs]
+    trace = read("".join(lines), "jobs.swf")
+    assert trace[["interarrival", "run_time"]].to_numpy().tolist() == [[10, 30], [4, 8]]
+    with pytest.warns(match="took 1 partial execution"):
+        read("".join(lines[::2]), "jobs.swf")
+
+
+def test_a_sheet_is_found_though_its_size_is_recorded_wrongly(read):
+    import openpyxl
+
+    book, saved, wrong = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    book.active.append(["Notes"])
+    sheet = book.create_sheet()
+    for row in [("kind", "gap"), *(("ab"[i % 2], i % 3 + 0.5) for i in range(8))]:
+        sheet.append(row)
+    book.save(saved)
+    with zipfile.ZipFile(saved) as source, zipfile.ZipFile(wrong, "w") as target:
+        for name in source.namelist():
+            target.writestr(name, source.read(name).replace(b'ref="A1:B9"', b'ref="A1"'))
+    assert read(wrong.getvalue(), "trace.xlsx").shape == (8, 2)
