@@ -101,3 +101,10 @@ def test_independent_rows_with_dependent_columns_are_told_apart():
 def test_sizes_are_never_taken_for_gaps():
     frames = gaps(0).set_axis(["frame_size"], axis=1)
     assert [found.title for found in snippets(as_table(frames), "m.json")] == ["Python", "Files"]
+
+
+def test_a_wide_trace_shows_the_columns_of_its_queue():
+    noise = np.random.default_rng(1).normal(size=(500, 6))
+    trace = pd.DataFrame(noise, columns=[*"abcdef"]).join(gaps(0.9, 500)).assign(size=7.5)
+    found = evidence.gather(as_table(trace), cl.fit(trace, "iid"), np.random.default_rng(0))
+    assert found.telling_columns[2:] == ["interarrival", "size"]

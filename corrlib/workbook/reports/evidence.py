@@ -52,6 +52,15 @@ class Evidence:
     """For each column, the largest difference between the trace's and the model's cdf."""
     copied: float
 
+    @property
+    def telling_columns(self) -> list[str | int]:
+        """Up to four columns: the queue's, those that the verdict names, then the numeric ones."""
+        columns = self.table.columns
+        queued = () if self.queue is None else (self.queue.gap, self.queue.work)
+        rest = sorted(range(len(columns)), key=lambda i: columns[i].is_categorical)
+        ranked = dict.fromkeys([*queued, *self.strongest[:2], *self.worst[:2], *rest])
+        return [columns[i].name for i in sorted([i for i in ranked if i is not None][:4])]
+
 
 def gather(table: Table, model: Model, rng: np.random.Generator) -> Evidence:
     """Measure the model and independent draws against the trace."""

@@ -122,7 +122,9 @@ class Report:
         _plot(
             "Correlations",
             "The rank correlation of one column with another, so many rows later.",
-            lambda: plots.correlations(trace, samples, lags=lags, method="spearman"),
+            lambda: plots.correlations(
+                trace, samples, lags=lags, columns=found.telling_columns, method="spearman"
+            ),
         )
         _plot(
             "The strongest dependence",

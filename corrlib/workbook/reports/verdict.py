@@ -15,6 +15,7 @@ _MATTERS = 1.25
 """The factor in the mean wait from which dependence is said to matter."""
 _WEAK, _STRONG = 0.1, 0.3
 """The rank correlations from which dependence is mentioned, and is said to matter."""
+_FITS_WORSE = "Yet independent draws fit worse than the chosen model; see the ranking."
 _GRADES = {"good": "Close to the trace", "fair": "Use with care", "poor": "Do not rely on it"}
 _LIMITS = {  # a model is good up to the first figure, and fair up to the second
     "queue": (_MATTERS, 3.0),
@@ -82,6 +83,8 @@ def dependence(found: Evidence, model: Model) -> Answer:
     if "independent" in _findings(model) and len(found.table) >= FEW_ROWS:
         if model.name == "iid":
             return Answer("No dependence that matters was found", reasons)
+        if not real:
+            reasons.append(_FITS_WORSE)
         reasons.append("The order of the rows does not matter, but draw each row whole.")
         return Answer("Rows are independent, but the columns of a row are not", reasons)
     if matters:
@@ -93,7 +96,7 @@ def dependence(found: Evidence, model: Model) -> Answer:
             return Answer("There is dependence, but a queue barely feels it", reasons)
         return Answer("There is dependence; its effect on a queue is unclear", reasons)
     if model.selection is not None and model.name != "iid":
-        reasons.append("Yet independent draws fit worse than the chosen model; see the ranking.")
+        reasons.append(_FITS_WORSE)
         return Answer("There is dependence that rank correlations hardly show", reasons)
     if len(found.table) < FEW_ROWS:
         return Answer("Too few rows to tell if dependence matters", reasons)
