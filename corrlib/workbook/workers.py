@@ -5,7 +5,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from typing import Any
 
 from corrlib.errors import CorrlibError
@@ -94,10 +94,13 @@ def _submit(client: Any, task: Task) -> Any:
 
 
 def _result(future: Any, task: Task, address: str) -> Execution:
-    if future.status in ("cancelled", "lost"):
-        raise CorrlibError(f"lost the scheduler at {address}; run again to finish the rest")
+    """A future that is "lost" died with its worker, and Dask computes it again."""
     try:
         return future.result()
+    except CancelledError:
+        raise CorrlibError(
+            f"lost the scheduler at {address}; run again to finish the rest"
+        ) from None
     except Exception as error:  # anything can come back from a worker, and costs only this task
         killed = type(error).__name__ == "KilledWorker"
         cause = "every worker that tried it died" if killed else f"the worker failed: {error}"

@@ -164,3 +164,24 @@ def test_a_wrong_path_is_one_line(tmp_path, capsys, name, message):
     (line,) = capsys.readouterr().err.splitlines()
     assert message in line
     assert not (tmp_path / "out").exists()
+
+
+def test_a_lost_result_is_awaited_and_a_lost_scheduler_is_told():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
+    with distributed.Client(
+        n_workers=1, processes=False, set_as_default=False, **options
+    ) as client:
+        future = client.submit(str, "done")
+        future.result()
+        future._state.status = "lost"  # as when its worker dies before it is fetched
+        assert workers._result(future, None, "there") == "done"
+        future.cancel()
+        with pytest.raises(cl.CorrlibError, match="lost the scheduler at there"):
+            workers._result(future, None, "there")
+
+
+def test_pages_do_not_show_where_a_bad_trace_lies(batch):
+    _, _, out = batch
+    for page in ("index.html", "empty.failed.html"):
+        assert str(out.parent / "empty.csv") not in (out / page).read_text()

@@ -13,7 +13,7 @@ from corrlib.errors import CorrlibError
 from corrlib.workbook import batch, pages, records
 from corrlib.workbook.tasks import Task, digest, file_digest, spawned_seed
 
-_COMPRESSED = (".gz", ".bz2", ".xz", ".zip", ".z")
+_COMPRESSED = (".gz", ".bz2", ".xz", ".zst", ".zip", ".z")
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def run_reports(
         list(tasks.values()), folder, jobs=jobs, scheduler=scheduler, force=force
     )
     rows = [
-        _written(labels[path], results[tasks[path].name], folder)
+        _written(path, labels[path], results[tasks[path].name], folder)
         if path in tasks
         else Row(labels[path], error=unreadable[path])
         for path in files
@@ -77,16 +77,17 @@ def run_reports(
     return rows
 
 
-def _written(label: str, result: batch.Result, folder: Path) -> Row:
+def _written(path: Path, label: str, result: batch.Result, folder: Path) -> Row:
+    error = result.error and result.error.removeprefix(f"{path}: ")
     files = {"All reports": "index.html", "Notebook": f"{result.stem}.ipynb"}
     if result.error is None:
         files["Model file"] = f"{result.stem}.model.json"
     page = pages.notebook_page(
-        result.notebook, title=label, files=files, error=result.error, show_code=False
+        result.notebook, title=label, files=files, error=error, show_code=False
     )
     batch.write_page(folder / f"{result.stem}.html", page)
     if result.error is not None:
-        return Row(label, result.stem, error=result.error)
+        return Row(label, result.stem, error=error)
     return Row(label, result.stem, records.in_notebook(result.notebook, "report")[0])
 
 
