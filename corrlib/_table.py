@@ -17,7 +17,9 @@ from corrlib.errors import CorrlibError
 
 _GAP_NAME = re.compile(r"inter.?arrival|(^|[^a-z])(gaps?|iats?)([^a-z]|$)", re.IGNORECASE)
 _MOST_SCALE = 1e120
-_WORK_NAME = re.compile(r"size|bytes|length|^len$|work|service|run.?time", re.IGNORECASE)
+_WORK_NAME = re.compile(
+    r"size|bytes|length|^len$|work|service|run.?time|duration|elapsed", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,7 +109,7 @@ def as_table(trace: TraceLike, *, min_rows: int = 1, like: Sequence[Column] | No
     if len(table) < min_rows:
         raise CorrlibError(
             f"the trace has {len(table)} rows and at least {min_rows} are needed; "
-            "give a longer trace or choose a simpler model"
+            "give a longer trace, or fit the model iid, which takes any"
         )
     return table
 

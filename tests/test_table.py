@@ -22,6 +22,7 @@ def test_a_list_of_tuples_is_rows_and_a_list_of_arrays_is_sequences():
     [
         (["tokens", "interarrival", "size"], (1, 2)),
         (["Gap (s)", "tokens", "more"], (0, 1)),
+        (["interarrival", "NCPUS", "Elapsed"], (0, 2)),
         (["x"], (0, None)),
         (["megapixels"], (None, 0)),
     ],

@@ -14,6 +14,7 @@ from corrlib.plots._sources import Name, Names, Samples, chosen, finish, set_axi
 from corrlib.plots._style import panels, plain, styled, subplots
 
 _INTERVALS = 400
+_LONGEST_STRIP_LABEL = 16
 _MOST_INTERVALS = 100_000
 
 
@@ -37,6 +38,11 @@ def series(
         ax.plot(head, color=source.color, linewidth=0.8)
         ax.set_title(source.label, loc="left")
         set_axis(ax, "y", table.columns[i], np.concatenate(heads))
+    name = axes[0].get_ylabel()
+    if len(name) > _LONGEST_STRIP_LABEL:
+        figure.supylabel(name, fontsize=9.5, parse_math=axes[0].yaxis.label.get_parse_math())
+        for ax in axes:
+            ax.set_ylabel("")
     axes[-1].set_xlabel("row")
     return figure
 
