@@ -42,7 +42,8 @@ def run_workbook(
     batch.prepare_folder(folder)
 
     todo = [task for _, task in tasks.values()]
-    results = batch.run_batch(todo, folder, jobs=jobs, scheduler=scheduler, force=force)
+    queued = todo[-1:] + todo[:-1]  # the closing notebook is the longest, and must not start last
+    results = batch.run_batch(queued, folder, jobs=jobs, scheduler=scheduler, force=force)
     links = {
         path.stem: f"{results[task.name].stem}.html" for path, task in reversed(tasks.values())
     }
