@@ -7,11 +7,15 @@ from corrlib.models import FAMILIES
 
 
 def _fit(name, rows):
+    import pandas as pd
+
     import corrlib as cl
 
-    trace = cl.datasets.stand_in("bc-paug89", rows)
+    parts = [cl.datasets.stand_in("bc-paug89", 500_001, rng=k) for k in range(rows // 500_000)]
+    trace = pd.concat(parts, ignore_index=True)
+    del parts
     cl.fit(trace[:2000], name, rng=0)  # loads the kernels
-    return Job(lambda: cl.fit(trace, name, rng=0), once=True)
+    return Job(lambda: cl.fit(trace, name, rng=0), lambda _: f"{len(trace):,} rows", once=True)
 
 
 CASES = [

@@ -7,12 +7,12 @@ its own, so that its first call and its peak memory are its own.
 import importlib
 import multiprocessing
 import resource
-import sys
 import time
 import warnings
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 _WARM_SECONDS = 3.0
@@ -73,10 +73,16 @@ def _measure(module: str, index: int, side: str | None) -> Timing:
         enough = sum(times[1:]) > _WARM_SECONDS or len(times) > 15
         if enough or job.once or times[0] > _SLOW_SECONDS:
             break
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    megabytes = _peak_megabytes()
     warm = min(times[1:] or times)
     return Timing(times[0] / job.units, warm / job.units, megabytes, job.accuracy(result))
+
+
+def _peak_megabytes() -> float:
+    status = Path("/proc/self/status")
+    if status.exists():  # on Linux, getrusage would start from the parent's peak
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1e3
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def report(module: str) -> None:
