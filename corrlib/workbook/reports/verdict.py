@@ -146,7 +146,7 @@ def trust(found: Evidence, model: Model) -> Answer:
     elif found.copied >= 0.005:
         reasons.append(f"{found.copied:.0%} of its stretches of 32 rows also occur in the trace.")
     elif np.diff(found.table.bounds).max() >= 32:
-        reasons.append("It generates new sequences, and does not replay the trace.")
+        reasons.append("It generates new sequences, and does not copy stretches of the trace.")
     level = max(int(np.searchsorted(_LIMITS[name], value)) for name, value in measures.items())
     if {"no good model", "non-stationary"} & _findings(model):
         level = max(level, 1)
