@@ -47,8 +47,14 @@ class Hierarchy:
             work = np.ones(len(table)) if queue.work is None else table.values[queue.work]
             work = work / work.mean()
             features.append(_NET_WORK * standardised((0.65 * work - gaps)[None])[0])
-            backlogs = [_backlog(gaps, load * work, table.bounds) for load in _BACKLOG_LOADS]
-            self._waits = _waits_and_idle_times(gaps, _BACKLOG_LOADS[-1] * work)
+            apart = gaps.copy()
+            apart[table.bounds[:-1]] = np.inf  # each sequence starts with an empty queue
+            for load in _BACKLOG_LOADS:
+                waits = lindley(apart, load * work)
+                # The root of the relative wait, so that congestion gets finer classes.
+                backlogs.append(np.sqrt(waits / max(waits.mean(), 1e-9)))
+            # At the highest load: each row's wait, and the server's idle time just before it.
+            self._waits = waits, np.maximum(gaps - np.append(0.0, (waits + load * work)[:-1]), 0.0)
         self._features = np.array(features, dtype=np.float32)
         self._edges = self._features[: len(values)]
         self._backlogs = np.array(backlogs, dtype=np.float32).reshape(-1, len(table))
@@ -198,20 +204,6 @@ def _value_features(table: Table) -> Iterator[Floats]:
         else:
             codes = range(min(len(column.labels), _MOST_LABELS))
             yield from (1.5 * (values == code) for code in codes)
-
-
-def _backlog(gaps: Floats, service: Floats, bounds: Ints) -> Floats:
-    """The root of each row's wait over the mean wait, so that congestion gets finer classes."""
-    gaps = gaps.copy()
-    gaps[bounds[:-1]] = np.inf
-    waits = lindley(gaps, service)
-    return np.sqrt(waits / max(waits.mean(), 1e-9))
-
-
-def _waits_and_idle_times(gaps: Floats, service: Floats) -> tuple[Floats, Floats]:
-    """Each row's wait, and how long the server stood idle just before it came."""
-    waits = lindley(gaps, service)
-    return waits, np.maximum(gaps - np.append(0.0, (waits + service)[:-1]), 0.0)
 
 
 def _classify(features: np.ndarray, lengths: Ints | None, most: int) -> Ints:
