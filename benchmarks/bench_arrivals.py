@@ -33,8 +33,8 @@ def fit_butools(rows, orders, iterations=200, units=1):
 
 def iterate(rows, iterations):
     """Plain EM steps from the peer's own start, so that both sides do the same work."""
-    from corrlib.models.arrivals._grid import Grid
-    from corrlib.models.arrivals._structures import ErlangStructure, Parameters
+    from corrlib.models.arrivals.grid import Grid
+    from corrlib.models.arrivals.structures import ErlangStructure, Parameters
 
     x, structure, speeds = gaps(rows), ErlangStructure(SHAPE, 1), np.arange(1.0, 4)
     rates = np.array(SHAPE) * speeds * np.mean(1 / speeds) / x.mean()

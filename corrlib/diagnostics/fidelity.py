@@ -10,7 +10,7 @@ import pandas as pd
 from corrlib._checks import whole_number
 from corrlib._table import Table, as_table, gap_index, work_index
 from corrlib._types import Floats, Seed, TraceLike
-from corrlib.diagnostics._kernels import mean_waits, window_hashes
+from corrlib.diagnostics.kernels import mean_waits, window_hashes
 from corrlib.errors import CorrlibError
 
 LOADS = (0.3, 0.5, 0.7, 0.8)

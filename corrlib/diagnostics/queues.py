@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
 from corrlib._types import Floats
-from corrlib.diagnostics._kernels import finite_buffer, lindley
+from corrlib.diagnostics.kernels import finite_buffer, lindley
 from corrlib.errors import CorrlibError
 
 

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError
-from corrlib.marginals._kernels import guide_table, linear_quantiles, step_quantiles
 from corrlib.marginals.base import Marginal
+from corrlib.marginals.kernels import guide_table, linear_quantiles, step_quantiles
 
 _MOST_KNOTS = 8192
 

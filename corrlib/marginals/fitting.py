@@ -10,11 +10,11 @@ from corrlib._checks import one_of
 from corrlib._table import one_column
 from corrlib._types import Floats, TraceLike
 from corrlib.errors import CorrlibError
-from corrlib.marginals import _estimators
-from corrlib.marginals._estimators import Fit, Points
-from corrlib.marginals._families import FAMILIES, plain_name
+from corrlib.marginals import estimators
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.empirical import StepEmpirical, finite_sample
+from corrlib.marginals.estimators import Fit, Points
+from corrlib.marginals.families import FAMILIES, plain_name
 from corrlib.marginals.mixture import Mixture
 from corrlib.marginals.standard import Standard, _finite
 
@@ -126,17 +126,17 @@ class _Sample:
         if len(names) > 1:
             if len(self.ordered) < (need := _FEWEST_ROWS_A_COMPONENT * len(names) ** 2 // 2):
                 raise CorrlibError(f"{'+'.join(names)} needs {need} rows; fit single families")
-            fits, weights = _estimators.mixture(
+            fits, weights = estimators.mixture(
                 names, self.points(300), pin, by_likelihood=by_likelihood
             )
             return Mixture(list(map(self._in_units, names, fits)), weights)
         if by_likelihood:
             low, high = (np.array(self.ends) - self.centre) / self.unit
-            fit = _estimators.likelihood(names[0], self.points(900), pin, (low, high))
+            fit = estimators.likelihood(names[0], self.points(900), pin, (low, high))
             if names[0] == "pareto" and pin is not None:  # rounding must not lose the least value
                 fit = fit[0], fit[1] * (1 - 1e-12), fit[2]
         else:
-            fit = _estimators.least_squares(names[0], self.points(300), pin)
+            fit = estimators.least_squares(names[0], self.points(300), pin)
         return self._in_units(names[0], fit)
 
     def points(self, most: int) -> Points:

@@ -11,9 +11,9 @@ from scipy.special import expit, logsumexp
 from corrlib._checks import whole_number
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
-from corrlib.marginals._tabulated import FEWEST_TABULATED, QuantileTable
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.standard import as_marginal
+from corrlib.marginals.tabulated import FEWEST_TABULATED, QuantileTable
 
 
 class Mixture(Marginal, tag="mixture"):

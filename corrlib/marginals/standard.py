@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from corrlib._checks import whole_number
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
-from corrlib.marginals._families import FAMILIES, plain_name, scipy_family, scipy_shapes
-from corrlib.marginals._tabulated import FEWEST_TABULATED, LARGEST_TABULATED_SHAPE, QuantileTable
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.empirical import StepEmpirical
+from corrlib.marginals.families import FAMILIES, plain_name, scipy_family, scipy_shapes
+from corrlib.marginals.tabulated import FEWEST_TABULATED, LARGEST_TABULATED_SHAPE, QuantileTable
 
 _QUICK = ("uniform", "exponential", "pareto")
 _FEWEST_INVERTED_BETAS = 16384  # NumPy's own sampler takes ten times as long as the table

@@ -12,18 +12,19 @@ __all__: list[str] = []
 
 FAMILIES = {
     "iid": ("baselines", "IID"),
-    "bootstrap": ("baselines", "Bootstrap"),
-    "copula": ("copula", "Copula"),
-    "ngar": ("ngar", "NGAR"),
     "gamma-ar": ("lewis", "GammaAR"),
     "tes": ("tes", "TES"),
-    "varta": ("varta", "VARTA"),
-    "vcapp": ("vcapp", "VCAPP"),
+    "ngar": ("ngar", "NGAR"),
     "markov": ("markov", "Markov"),
     "map": ("arrivals", "MAP"),
     "bmap": ("arrivals", "BMAP"),
+    "varta": ("varta", "VARTA"),
+    "vcapp": ("vcapp", "VCAPP"),
+    "copula": ("copula", "Copula"),
     "multiscale": ("multiscale", "Multiscale"),
+    "bootstrap": ("baselines", "Bootstrap"),
 }
+"""Each family's module and class, the simplest first: selection prefers the earlier of equals."""
 
 
 def family(name: str) -> "type[Model]":

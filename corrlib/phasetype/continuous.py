@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
 from corrlib._types import Floats
-from corrlib.phasetype._chain import AbsorbingChain, branch_matrix
+from corrlib.phasetype.chain import AbsorbingChain, branch_matrix
 from corrlib.phasetype.series import ElementarySeries
 
 _MOST_KNOTS = 50_000

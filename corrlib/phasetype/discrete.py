@@ -12,7 +12,7 @@ from corrlib._types import Floats
 from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.empirical import StepEmpirical
-from corrlib.phasetype._chain import AbsorbingChain, branch_matrix
+from corrlib.phasetype.chain import AbsorbingChain, branch_matrix
 from corrlib.phasetype.series import MAX_SERIES, ElementarySeries
 
 _TABULATED = 65536

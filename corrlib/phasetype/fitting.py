@@ -10,10 +10,10 @@ from corrlib._checks import whole_number
 from corrlib._table import one_column, require_scale
 from corrlib._types import Floats, TraceLike
 from corrlib.errors import ConvergenceWarning, CorrlibError
-from corrlib.phasetype._chain import checked_shape
-from corrlib.phasetype._mixture import Branches, Sample
+from corrlib.phasetype.chain import checked_shape
 from corrlib.phasetype.continuous import PhaseType
 from corrlib.phasetype.discrete import DiscretePhaseType, FiniteSupport
+from corrlib.phasetype.mixture import Branches, Sample
 from corrlib.phasetype.shapes import arrangements, race, search_shapes
 
 MAX_ORDER = 200

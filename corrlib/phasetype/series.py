@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
-from corrlib.phasetype._kernels import draw_series
+from corrlib.phasetype.kernels import draw_series
 
 MAX_SERIES = 10_000
 

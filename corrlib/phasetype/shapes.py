@@ -6,7 +6,7 @@ from itertools import islice, permutations
 import numpy as np
 
 from corrlib._types import Floats, Ints
-from corrlib.phasetype._mixture import Branches, Sample
+from corrlib.phasetype.mixture import Branches, Sample
 
 _EXHAUSTIVE = 7
 _BEAM = 3

@@ -4,11 +4,11 @@ Each plot takes a trace and a mapping of label to sample, and returns a matplotl
 pyplot does not track. The trace is black, and the samples take `COLORS` in their order.
 """
 
-from corrlib.plots._dependence import correlation_matrices, correlations, matrices, scatter
-from corrlib.plots._marginals import marginals, quantiles
-from corrlib.plots._queues import queue_length, queue_wait
-from corrlib.plots._style import COLORS, subplots, use_style
-from corrlib.plots._time import amounts, series, variance_time
+from corrlib.plots.dependence import correlation_matrices, correlations, matrices, scatter
+from corrlib.plots.distributions import marginals, quantiles
+from corrlib.plots.queues import queue_length, queue_wait
+from corrlib.plots.style import COLORS, subplots, use_style
+from corrlib.plots.time import amounts, series, variance_time
 
 __all__ = [
     "COLORS",

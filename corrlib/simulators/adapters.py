@@ -15,7 +15,7 @@ from corrlib._column import Column, encode_column
 from corrlib._types import Seed
 from corrlib.errors import CorrlibError
 from corrlib.models.base import Model
-from corrlib.simulators._roles import gap_column, numbers, unusable, work_column
+from corrlib.simulators.roles import gap_column, numbers, unusable, work_column
 
 Row = dict[Any, Any]
 
@@ -113,7 +113,7 @@ def ciw_distributions(
 
 def _distributions() -> Any:
     try:
-        from corrlib.simulators import _ciw
+        from corrlib.simulators import ciw_adapters
     except ModuleNotFoundError as error:
         raise CorrlibError("Ciw is not installed; run: pip install ciw") from error
-    return _ciw
+    return ciw_adapters

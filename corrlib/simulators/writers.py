@@ -13,7 +13,7 @@ from corrlib._column import Column
 from corrlib._files import atomic_write
 from corrlib._types import Seed
 from corrlib.models.base import Model
-from corrlib.simulators._formats import FORMATS
+from corrlib.simulators.formats import FORMATS
 
 _THREADS = 2
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from corrlib._checks import one_of, whole_number
 from corrlib._types import Floats
 from corrlib.errors import ConvergenceWarning, CorrlibError
-from corrlib.varma._matrices import (
+from corrlib.varma.matrices import (
     autocovariances,
     normalized,
     state_covariance,

@@ -11,8 +11,8 @@ from corrlib._checks import whole_number
 from corrlib._part import Part
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
-from corrlib.varma._kernels import add_lagged, fill_normal
-from corrlib.varma._matrices import (
+from corrlib.varma.kernels import add_lagged, fill_normal
+from corrlib.varma.matrices import (
     as_matrices,
     autocovariances,
     companion,

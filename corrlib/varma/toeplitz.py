@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from corrlib._types import Floats
 from corrlib.errors import ConvergenceWarning, CorrlibError
-from corrlib.varma._matrices import as_matrices, normalized, require_order
+from corrlib.varma.matrices import as_matrices, normalized, require_order
 from corrlib.varma.process import VARMA
 
 NEGLIGIBLE = 5e-4

@@ -4,7 +4,7 @@ from scipy import integrate, special, stats
 
 from corrlib import CorrlibError
 from corrlib.marginals import Mixture, Standard, StepEmpirical
-from corrlib.marginals._families import FAMILIES
+from corrlib.marginals.families import FAMILIES
 from corrlib.marginals.standard import as_marginal
 
 

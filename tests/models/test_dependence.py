@@ -7,7 +7,7 @@ from scipy import signal, stats
 
 import corrlib as cl
 from corrlib.errors import FidelityWarning
-from corrlib.models._dependence import predictability
+from corrlib.models.dependence import predictability
 
 
 def autoregressive(rows):

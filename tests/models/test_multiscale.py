@@ -21,7 +21,7 @@ from corrlib.diagnostics import (
     variance_time,
 )
 from corrlib.models.multiscale import hierarchy
-from corrlib.models.multiscale._kernels import quantise, tours
+from corrlib.models.multiscale.kernels import quantise, tours
 
 
 def on_off(n, rng):

@@ -15,7 +15,7 @@ from corrlib.phasetype import (
     fit_negative_binomial,
     fitting,
 )
-from corrlib.phasetype._mixture import Branches, Sample
+from corrlib.phasetype.mixture import Branches, Sample
 from corrlib.phasetype.shapes import erlang_shapes
 
 KNOWN = cl.PhaseType.hyper_erlang([0.5, 0.3, 0.2], [6, 1, 9], [60.0, 1.0, 2.0])

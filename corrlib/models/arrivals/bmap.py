@@ -11,12 +11,12 @@ from corrlib._column import Column
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Ints, Seed, TraceLike
 from corrlib.errors import CorrlibError
-from corrlib.models._marked import laws
-from corrlib.models._marked.classes import checked_edges, class_edges, classify, find_sizes
-from corrlib.models.arrivals import _process
-from corrlib.models.arrivals._trace import find_gaps, positive_gaps
+from corrlib.models.arrivals import process
 from corrlib.models.arrivals.convergence import Convergence
+from corrlib.models.arrivals.trace import find_gaps, positive_gaps
 from corrlib.models.base import Block, Model
+from corrlib.models.marked import emissions
+from corrlib.models.marked.classes import checked_edges, class_edges, classify, find_sizes
 from corrlib.phasetype import PhaseType
 from corrlib.phasetype.coupling import sojourns
 
@@ -47,17 +47,17 @@ class BMAP(Model, tag="bmap"):
         roles: Sequence[int] | None = None,
         convergence: Convergence | None = None,
     ) -> None:
-        self.D0, self.D = _process.checked_matrices(D0, D)
-        self.stationary, self.stationary_at_arrivals = _process.stationary_vectors(self.D0, self.D)
+        self.D0, self.D = process.checked_matrices(D0, D)
+        self.stationary, self.stationary_at_arrivals = process.stationary_vectors(self.D0, self.D)
         marks = len(self.D)
         if sizes is None and marks > 1:
             sizes = range(1, marks + 1)
-        self.sizes = None if sizes is None else laws.as_laws("sizes", sizes, [marks])
+        self.sizes = None if sizes is None else emissions.as_laws("sizes", sizes, [marks])
         self.edges = None if edges is None else checked_edges(edges, marks)
-        self._others = tuple(laws.as_laws("each of others", o, [marks]) for o in others)
+        self._others = tuple(emissions.as_laws("each of others", o, [marks]) for o in others)
         self._laws = ((self.sizes,) if self.sizes else ()) + self._others
         names = ["interarrival", "size"][: 2 if self.sizes else 1]
-        self._columns, self._roles = laws.arrange(columns, roles, names, [None, *self._laws])
+        self._columns, self._roles = emissions.arrange(columns, roles, names, [None, *self._laws])
         if not isinstance(convergence, Convergence | None):
             raise CorrlibError("convergence is the report that fit makes; leave it out")
         self.convergence = convergence
@@ -89,7 +89,7 @@ class BMAP(Model, tag="bmap"):
         as Klemm, Lindemann and Lohmann (2003) do. Further columns depend on the class alone.
         The other options are those of `MAP.fit`.
         """
-        from corrlib.models.arrivals._fitting import Fitter
+        from corrlib.models.arrivals.fitting import Fitter
 
         fitter = Fitter(
             order, structure, shape, restarts, max_iterations, tolerance, progress=progress, rng=rng
@@ -104,12 +104,12 @@ class BMAP(Model, tag="bmap"):
             column, values = table.columns[size_at], table.values[size_at]
             cuts = class_edges(column, values, classes, edges, default=3)
             marks, count = classify(values, cuts), len(cuts) + 1
-            by_class = laws.fit_sizes(column, values, marks, sizes)
+            by_class = emissions.fit_sizes(column, values, marks, sizes)
         elif classes not in (None, 1) or edges is not None:
             raise CorrlibError("the trace has no sizes to divide into classes; add such a column")
         D0, D, report = fitter.fit(gaps, marks, count, table.bounds)
-        rest, roles = laws.roles_of(table, gap_at, size_at)
-        others = [laws.fit_laws(table.columns[i], table.values[i], marks, count) for i in rest]
+        rest, roles = emissions.roles_of(table, gap_at, size_at)
+        others = [emissions.fit_laws(table.columns[i], table.values[i], marks, count) for i in rest]
         model = cls(
             D0,
             D,
@@ -120,7 +120,7 @@ class BMAP(Model, tag="bmap"):
             roles=roles,
             convergence=report,
         )
-        laws.warn_of_lost_dependence(table, model, rest, "copula and varta join any columns")
+        emissions.warn_of_lost_dependence(table, model, rest, "copula and varta join any columns")
         return model
 
     @property
@@ -161,11 +161,11 @@ class BMAP(Model, tag="bmap"):
 
     def autocorrelation(self, lags: int = 20) -> Floats:
         """corr(X[t], X[t + h]) of the gaps, for h = 0, ..., ``lags``."""
-        return laws.as_correlations(self._covariances(lags, ()))[:, 0, 0]
+        return emissions.as_correlations(self._covariances(lags, ()))[:, 0, 0]
 
     def correlations(self, lags: int = 5) -> Floats:
         """R[h, i, j] = corr(X_i[t], X_j[t + h]) of the columns, for h = 0, ..., ``lags``."""
-        by_role = laws.as_correlations(self._covariances(lags, self._laws))
+        by_role = emissions.as_correlations(self._covariances(lags, self._laws))
         return by_role[:, self._roles][:, :, self._roles]
 
     def log_likelihood(self, trace: TraceLike) -> float:
@@ -181,7 +181,7 @@ class BMAP(Model, tag="bmap"):
             table = as_table(trace, like=self._columns if whole else needed)
             gap_at = table.index(needed[0].name)
         gaps = positive_gaps(table, gap_at, warn=False)
-        return _process.log_likelihood(self.D0, self.D, gaps, self._marks(table), table.bounds)
+        return process.log_likelihood(self.D0, self.D, gaps, self._marks(table), table.bounds)
 
     def _marks(self, table: Table) -> Ints:
         if self.sizes is None or len(self.D) == 1:
@@ -211,12 +211,14 @@ class BMAP(Model, tag="bmap"):
             power = i * power @ sojourn
         return power
 
-    def _covariances(self, lags: int, columns: Sequence[laws.Laws]) -> Floats:
+    def _covariances(self, lags: int, columns: Sequence[emissions.Laws]) -> Floats:
         """Of the gap and ``columns``, from E[centred value; next state | state] of each."""
         start, steps, shares = self.stationary_at_arrivals, self._steps, self.mark_probabilities
         step, mean = steps.sum(axis=0), self.moment(1)
-        moments = np.array([laws.law_moments(c) for c in columns]).reshape(-1, 2, len(steps))
-        means = np.array([laws.centred(m, shares) for m in moments[:, 0]]).reshape(-1, len(steps))
+        moments = np.array([emissions.law_moments(c) for c in columns]).reshape(-1, 2, len(steps))
+        means = np.array([emissions.centred(m, shares) for m in moments[:, 0]]).reshape(
+            -1, len(steps)
+        )
         values = np.concatenate(
             [[self._sojourn @ step - mean * step], np.tensordot(means, steps, 1)]
         )
@@ -234,12 +236,12 @@ class BMAP(Model, tag="bmap"):
         whole = self._columns[self._roles.index(0)].is_integer
         clock = rng.random() if whole else 0.0
         start = self.stationary_at_arrivals
-        for gaps, marks in _process.arrivals(self.D0, self.D, start, rng, sizes):
+        for gaps, marks in process.arrivals(self.D0, self.D, start, rng, sizes):
             if whole:  # Rounding the times keeps the rate; rounding each gap would not.
                 ticks = np.floor(gaps)
                 times = clock + np.cumsum(gaps - ticks)
                 gaps, clock = ticks + np.diff(np.floor(times), prepend=0.0), times[-1] % 1
-            block = [gaps, *(laws.draw(column, marks, rng) for column in self._laws)]
+            block = [gaps, *(emissions.draw(column, marks, rng) for column in self._laws)]
             yield [block[role] for role in self._roles]
 
     def _facts(self) -> dict[str, Any]:
@@ -248,7 +250,7 @@ class BMAP(Model, tag="bmap"):
             facts["marks"] = len(self.D)
             if self.edges is not None:
                 facts["edges"] = self.edges
-            facts["mean sizes"] = laws.law_moments(self.sizes)[0]
+            facts["mean sizes"] = emissions.law_moments(self.sizes)[0]
             facts["mark shares"] = self.mark_probabilities
         facts |= {"mean gap": self.moment(1), "lag-1 correlation": self.autocorrelation(1)[1]}
         if self.convergence is not None:

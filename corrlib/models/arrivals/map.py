@@ -10,10 +10,10 @@ from corrlib._column import Column
 from corrlib._table import as_table
 from corrlib._types import Floats, Seed, TraceLike
 from corrlib.marginals.columns import fit_marginals
-from corrlib.models._marked import laws
-from corrlib.models.arrivals._trace import find_gaps, positive_gaps
 from corrlib.models.arrivals.bmap import BMAP, MIN_ROWS
 from corrlib.models.arrivals.convergence import Convergence
+from corrlib.models.arrivals.trace import find_gaps, positive_gaps
+from corrlib.models.marked import emissions
 from corrlib.phasetype import PhaseType
 from corrlib.phasetype.matching import map_matrices
 
@@ -71,7 +71,7 @@ class MAP(BMAP, tag="map"):
 
         Arrivals at the same time are spread evenly over the least positive gap, with a warning.
         """
-        from corrlib.models.arrivals._fitting import Fitter
+        from corrlib.models.arrivals.fitting import Fitter
 
         fitter = Fitter(
             order, structure, shape, restarts, max_iterations, tolerance, progress=progress, rng=rng
@@ -80,10 +80,10 @@ class MAP(BMAP, tag="map"):
         gap_at = find_gaps(table, gap)
         gaps = positive_gaps(table, gap_at, warn=True)
         D0, D, report = fitter.fit(gaps, np.zeros(len(gaps), dtype=np.int64), 1, table.bounds)
-        rest, roles = laws.roles_of(table, gap_at)
+        rest, roles = emissions.roles_of(table, gap_at)
         others = fit_marginals(table.select(rest))
         model = cls(D0, D[0], others=others, columns=table.columns, roles=roles, convergence=report)
-        laws.warn_of_lost_dependence(table, model, rest, "bmap joins sizes to the gaps")
+        emissions.warn_of_lost_dependence(table, model, rest, "bmap joins sizes to the gaps")
         return model
 
     @classmethod

@@ -13,11 +13,11 @@ from corrlib._column import Column
 from corrlib._table import Table, as_table, gap_index, require_scale
 from corrlib._types import Floats, Ints, Seed, TraceLike
 from corrlib.errors import CorrlibError, RepairWarning, ReplayWarning
-from corrlib.models._marked import laws
-from corrlib.models._marked.chain import Chain
-from corrlib.models._marked.classes import checked_edges, class_edges, classify, find_sizes
 from corrlib.models.base import Block, Model
-from corrlib.models.markov._histories import checked_order, decode, encode
+from corrlib.models.marked import emissions
+from corrlib.models.marked.chain import Chain
+from corrlib.models.marked.classes import checked_edges, class_edges, classify, find_sizes
+from corrlib.models.markov.histories import checked_order, decode, encode
 
 _MOST_GAP_LAWS = 256
 _ROUNDING = 2e-3
@@ -54,13 +54,15 @@ class Markov(Model, tag="markov"):
         self._chain, self._paths = _chain(self.transitions, self.histories)
         self.stationary = self._chain.stationary()
         counts = [classes**depth for depth in range(self.order + 2)]
-        self.sizes = laws.as_laws("sizes", range(classes) if sizes is None else sizes, [classes])
-        self.gaps = None if gaps is None else laws.as_laws("gaps", gaps, counts)
+        self.sizes = emissions.as_laws(
+            "sizes", range(classes) if sizes is None else sizes, [classes]
+        )
+        self.gaps = None if gaps is None else emissions.as_laws("gaps", gaps, counts)
         self.edges = None if edges is None else checked_edges(edges, classes)
-        self._others = tuple(laws.as_laws("each of others", other, counts) for other in others)
+        self._others = tuple(emissions.as_laws("each of others", other, counts) for other in others)
         self._laws = (*([self.gaps] if self.gaps else []), self.sizes, *self._others)
         names = ["interarrival", "size"] if self.gaps else ["size"]
-        self._columns, self._roles = laws.arrange(columns, roles, names, self._laws)
+        self._columns, self._roles = emissions.arrange(columns, roles, names, self._laws)
 
     @classmethod
     def fit(
@@ -82,7 +84,7 @@ class Markov(Model, tag="markov"):
         allows. A trace with no sizes is divided by its own values. ``sizes="mean"`` gives each
         class its mean instead of its own values. The model embeds measured values.
         """
-        from corrlib.models.markov._counting import count_transitions
+        from corrlib.models.markov.counting import count_transitions
 
         order = whole_number("order", order, 1)
         table = as_table(trace, min_rows=2)
@@ -96,14 +98,14 @@ class Markov(Model, tag="markov"):
         default = int(np.clip((len(table) / 10) ** (1 / (order + 1)), 2, 8))
         cuts = class_edges(column, values, classes, edges, default)
         marks, count = classify(values, cuts), len(cuts) + 1
-        by_class = laws.fit_sizes(column, values, marks, sizes)
+        by_class = emissions.fit_sizes(column, values, marks, sizes)
         counts = count_transitions(table, marks, count, checked_order(order, count))
         runs = _runs(marks, counts.histories, counts.weights)
 
-        def by_transition(i: int) -> laws.Laws:
-            return laws.fit_laws(table.columns[i], table.values[i], *runs)
+        def by_transition(i: int) -> emissions.Laws:
+            return emissions.fit_laws(table.columns[i], table.values[i], *runs)
 
-        rest, roles = laws.roles_of(table, gap_at, size_at)
+        rest, roles = emissions.roles_of(table, gap_at, size_at)
         model = cls(
             counts.weights / counts.weights.sum(axis=1, keepdims=True),
             sizes=by_class,
@@ -130,7 +132,7 @@ class Markov(Model, tag="markov"):
                 ReplayWarning,
                 stacklevel=2,
             )
-        laws.warn_of_lost_dependence(table, model, rest, "copula and varta join any columns")
+        emissions.warn_of_lost_dependence(table, model, rest, "copula and varta join any columns")
         return model
 
     @property
@@ -150,12 +152,12 @@ class Markov(Model, tag="markov"):
         """R[h, i, j] = corr(X_i[t], X_j[t + h]) of the columns, for h = 0, ..., ``lags``."""
         flows, means, variances = self._flows, [], []
         for role in self._roles:
-            mean, variance = laws.law_moments(self._laws[role])
-            means.append(laws.centred(mean[self._paths % len(mean)], flows))
+            mean, variance = emissions.law_moments(self._laws[role])
+            means.append(emissions.centred(mean[self._paths % len(mean)], flows))
             variances.append(variance[self._paths % len(mean)] @ flows)
         covariances = self._products(np.array(means), whole_number("lags", lags))
         covariances[0] += np.diag(variances)
-        return laws.as_correlations(covariances)
+        return emissions.as_correlations(covariances)
 
     def autocorrelation(self, lags: int = 20) -> Floats:
         """corr(X[t], X[t + h]) of the gaps, or else of the sizes, for h = 0, ..., ``lags``."""
@@ -183,14 +185,16 @@ class Markov(Model, tag="markov"):
         # Each distribution is called once a block, so many of them get longer blocks.
         stretch = min(8, 1 + max(map(len, columns)) // 64)
         for edges in self._chain.walk(self.stationary, rng, (stretch * size for size in sizes)):
-            yield [laws.draw(c, g.take(edges), rng) for c, g in zip(columns, groups, strict=True)]
+            yield [
+                emissions.draw(c, g.take(edges), rng) for c, g in zip(columns, groups, strict=True)
+            ]
 
     def _facts(self) -> dict[str, Any]:
         facts: dict[str, Any] = {"order": self.order, "classes": len(self.sizes)}
         facts["classes of"] = self.columns[self._roles.index(1 if self.gaps else 0)]
         if self.edges is not None:
             facts["edges"] = self.edges
-        facts["class means"] = laws.law_moments(self.sizes)[0]
+        facts["class means"] = emissions.law_moments(self.sizes)[0]
         facts["class shares"] = self.mark_probabilities
         return facts | {"histories": len(self.histories), "transitions": self.transitions}
 

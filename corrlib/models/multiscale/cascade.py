@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from corrlib._part import Part
 from corrlib._types import Ints
 from corrlib.errors import CorrlibError
-from corrlib.models.multiscale._kernels import refine, tours, walk
+from corrlib.models.multiscale.kernels import refine, tours, walk
 
 
 class Cascade(Part):

@@ -12,10 +12,10 @@ import numpy as np
 
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
-from corrlib.diagnostics._kernels import lindley
 from corrlib.diagnostics.correlation import autocorrelation, mid_ranks, standardised
 from corrlib.diagnostics.fidelity import TraceQueue
-from corrlib.models.multiscale._kernels import quantise
+from corrlib.diagnostics.kernels import lindley
+from corrlib.models.multiscale.kernels import quantise
 
 _BRANCHING = 8
 _MOST_CLASSES = 4096

@@ -16,8 +16,8 @@ from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import fit_marginals
 from corrlib.marginals.empirical import InterpolatedEmpirical, finite_sample
 from corrlib.marginals.standard import as_marginal
-from corrlib.models.ngar._kernels import grid_places, interpolate
 from corrlib.models.ngar.equations import Equations
+from corrlib.models.ngar.kernels import grid_places, interpolate
 from corrlib.models.ngar.moments import solve_moments
 from corrlib.models.ngar.process import Process
 

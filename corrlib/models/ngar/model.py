@@ -17,8 +17,8 @@ from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, DivergenceError, RepairWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.standard import as_marginal
-from corrlib.models._dependence import MOST_LAGS, Correlated, warn_of_lost_order
 from corrlib.models.base import Block
+from corrlib.models.dependence import MOST_LAGS, Correlated, warn_of_lost_order
 from corrlib.models.ngar import intervals, ranking
 from corrlib.models.ngar.equations import as_equations, column_names
 from corrlib.models.ngar.estimation import Estimate

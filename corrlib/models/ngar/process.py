@@ -13,8 +13,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError, DivergenceError
 from corrlib.marginals.base import Marginal
-from corrlib.models.ngar._kernels import advance, coupled_levels
 from corrlib.models.ngar.equations import Equations
+from corrlib.models.ngar.kernels import advance, coupled_levels
 from corrlib.models.ngar.terms import Name, is_linear
 
 LARGEST_RADIUS = 1 - 1e-6

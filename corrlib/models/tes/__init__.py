@@ -1,5 +1,5 @@
 """Transform-Expand-Sample processes."""
 
-from corrlib.models.tes._model import TES
+from corrlib.models.tes.model import TES
 
 __all__ = ["TES"]

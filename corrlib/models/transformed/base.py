@@ -14,8 +14,8 @@ from corrlib._types import Floats
 from corrlib.errors import CorrlibError
 from corrlib.marginals.columns import columns_for
 from corrlib.marginals.standard import as_marginal
-from corrlib.models._dependence import Correlated
 from corrlib.models.base import Block
+from corrlib.models.dependence import Correlated
 from corrlib.models.transformed.correlation_map import CorrelationMap
 from corrlib.models.transformed.matching import Match
 from corrlib.models.transformed.targets import Targets

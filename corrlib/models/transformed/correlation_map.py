@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrlib._types import Floats
-from corrlib.models.transformed._kernels import hermite_coefficients, mapped
+from corrlib.models.transformed.kernels import hermite_coefficients, mapped
 from corrlib.models.transformed.transforms import Profile
 
 _TERMS = 2048

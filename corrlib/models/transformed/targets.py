@@ -11,7 +11,7 @@ from corrlib._table import Table
 from corrlib._types import Floats
 from corrlib.diagnostics.correlation import correlations, standardised
 from corrlib.errors import CorrlibError
-from corrlib.varma._matrices import require_order
+from corrlib.varma.matrices import require_order
 
 _USUAL_LAGS = 20
 _USUAL_STATE = 128

@@ -9,7 +9,7 @@ from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.empirical import StepEmpirical
-from corrlib.models.transformed._kernels import REACH, interpolated, step_indices
+from corrlib.models.transformed.kernels import REACH, interpolated, step_indices
 
 _CELLS = 16384
 _MOST_VALUES = 65536

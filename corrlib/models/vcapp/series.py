@@ -5,7 +5,7 @@ from scipy.special import gammaln
 
 from corrlib._types import Floats, Ints
 from corrlib.models.transformed.transforms import Choice, Profile
-from corrlib.phasetype._kernels import draw_series
+from corrlib.phasetype.kernels import draw_series
 from corrlib.phasetype.series import ElementarySeries
 
 

@@ -9,8 +9,8 @@ from scipy import linalg
 
 import corrlib as cl
 from corrlib.errors import ConvergenceWarning, FidelityWarning, RepairWarning
-from corrlib.models.arrivals._grid import Grid, spread_ties
-from corrlib.models.arrivals._structures import ErlangStructure, GeneralStructure
+from corrlib.models.arrivals.grid import Grid, spread_ties
+from corrlib.models.arrivals.structures import ErlangStructure, GeneralStructure
 
 KNOWN = cl.BMAP(
     [[-12.0, 1.0], [0.3, -1.5]],

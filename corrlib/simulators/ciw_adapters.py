@@ -9,8 +9,8 @@ import ciw
 
 from corrlib._types import Seed
 from corrlib.errors import CorrlibError
-from corrlib.simulators._roles import unusable
 from corrlib.simulators.adapters import Row, Source
+from corrlib.simulators.roles import unusable
 
 
 class Arrivals(ciw.dists.Distribution):

@@ -16,10 +16,9 @@ from corrlib.errors import CorrlibError, FidelityWarning, ReplayWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for, fit_marginals
 from corrlib.marginals.standard import as_marginal
-from corrlib.models._dependence import MOST_LAGS, Correlated, warn_of_lost_order
 from corrlib.models.base import Block
-from corrlib.models.copula._chain import Chain
-from corrlib.models.copula._cube import (
+from corrlib.models.copula.chain import Chain
+from corrlib.models.copula.cube import (
     ApproximateCopula,
     GridCopula,
     MultilinearCopula,
@@ -27,8 +26,9 @@ from corrlib.models.copula._cube import (
     resolutions,
     slice_of,
 )
-from corrlib.models.copula._kernels import ABOVE_ZERO, BELOW_ONE
-from corrlib.models.copula._windows import Rings, first_rows, row_numbers
+from corrlib.models.copula.kernels import ABOVE_ZERO, BELOW_ONE
+from corrlib.models.copula.windows import Rings, first_rows, row_numbers
+from corrlib.models.dependence import MOST_LAGS, Correlated, warn_of_lost_order
 
 _KINDS = ("multilinear", "approximate")
 _MOST_AXES = 10_000
@@ -217,12 +217,12 @@ def _require_room(table: Table, window: int) -> None:
 
 
 def _multilinear(table: Table, rings: Rings, each: Sequence[int] | None) -> MultilinearCopula:
-    from corrlib.models.copula import _grid
+    from corrlib.models.copula import grid
 
     if each is None:
-        slices = _grid.default_slices(table, rings)
+        slices = grid.default_slices(table, rings)
     else:
-        slices = [list(map(_grid.equal_slices, table.values, each))] * rings.window
+        slices = [list(map(grid.equal_slices, table.values, each))] * rings.window
     rings.connect(slices)
     numbers = row_numbers(rings.columns(slices), len(table))
     return MultilinearCopula(_windows(slices, rings, numbers), np.bincount(numbers))
@@ -231,12 +231,12 @@ def _multilinear(table: Table, rings: Rings, each: Sequence[int] | None) -> Mult
 def _approximate(
     table: Table, rings: Rings, each: Sequence[int] | None, marginals: Sequence[Marginal]
 ) -> ApproximateCopula:
-    from corrlib.models.copula import _grid
+    from corrlib.models.copula import grid
 
     points = [marginal.cdf(x) for marginal, x in zip(marginals, table.values, strict=True)]
     if each is None:
-        most = _grid.default_resolution(table)
-        each = [_grid.default_equal_resolution(points, most, rings)] * len(points)
+        most = grid.default_resolution(table)
+        each = [grid.default_equal_resolution(points, most, rings)] * len(points)
     slices = [slice_of(equal_edges(k), u) for k, u in zip(each, points, strict=True)]
     rings.connect([slices] * rings.window)
     codes = [pd.factorize(u)[0] for u in points]

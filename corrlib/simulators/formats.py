@@ -10,7 +10,7 @@ import pandas as pd
 
 from corrlib._column import Column
 from corrlib.errors import CorrlibError, FidelityWarning
-from corrlib.simulators._roles import amounts, gap_column, numbers, work_column
+from corrlib.simulators.roles import amounts, gap_column, numbers, work_column
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")

@@ -8,7 +8,7 @@ import numpy as np
 from corrlib._table import Table, gap_index, require_scale
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError, RepairWarning
-from corrlib.models.arrivals._grid import spread_ties
+from corrlib.models.arrivals.grid import spread_ties
 
 
 def find_gaps(table: Table, name: Any) -> int:

@@ -11,8 +11,8 @@ from corrlib._types import Floats
 from corrlib.errors import CorrlibError
 from corrlib.marginals.standard import Standard
 from corrlib.models.base import Block
-from corrlib.models.lewis._kernels import recur_in_turn
-from corrlib.models.lewis._process import POSITIVE, SHARE, Draws, Process, numbers
+from corrlib.models.lewis.kernels import recur_in_turn
+from corrlib.models.lewis.process import POSITIVE, SHARE, Draws, Process, numbers
 
 _MOST_MEMORY = 0.9999
 

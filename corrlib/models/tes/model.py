@@ -15,15 +15,15 @@ from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for, fit_marginals
 from corrlib.marginals.standard import as_marginal
-from corrlib.models import _apart
-from corrlib.models._dependence import (
+from corrlib.models import columnwise
+from corrlib.models.base import Block
+from corrlib.models.dependence import (
     MOST_LAGS,
     Correlated,
     warn_of_lost_order,
 )
-from corrlib.models.base import Block
-from corrlib.models.tes import _fitting, _spectrum
-from corrlib.models.tes._kernels import walk
+from corrlib.models.tes import fitting, spectrum
+from corrlib.models.tes.kernels import walk
 
 _MOST_FITTED_LAGS = 200
 _HARMONICS = 8192
@@ -81,7 +81,7 @@ class TES(Correlated, tag="tes"):
         they are given. The search draws no random numbers.
         """
         lags = whole_number("lags", lags, 1, _MOST_FITTED_LAGS)
-        stitchings = _fitting.STITCHINGS if stitching is None else _stitchings(stitching, 1)
+        stitchings = fitting.STITCHINGS if stitching is None else _stitchings(stitching, 1)
         signs = (1, -1) if sign is None else _signs(sign, 1)
         table = as_table(trace, min_rows=10)
         pairs = table.pair_counts(min(lags, len(table) // 4))[1:]
@@ -89,11 +89,11 @@ class TES(Correlated, tag="tes"):
         fitted, choices = fit_marginals(table, marginals), []
         for i, marginal in enumerate(fitted):
             target = correlations(table.select([i]), lags)[:, 0, 0]
-            distortion = _spectrum.Distortion(marginal)
-            choice = _fitting.search(distortion, target, len(table), stitchings, signs)
+            distortion = spectrum.Distortion(marginal)
+            choice = fitting.search(distortion, target, len(table), stitchings, signs)
             reached = _autocorrelation(distortion, *choice, lags)
             lag = abs(reached - target).argmax()
-            if _apart.is_real(reached[lag] - target[lag], table):
+            if columnwise.is_real(reached[lag] - target[lag], table):
                 warnings.warn(
                     f"column {table.columns[i].name!r} has the autocorrelation {target[lag]:.2f} "
                     f"at lag {lag}, where the closest TES process has {reached[lag]:.2f}; "
@@ -102,8 +102,8 @@ class TES(Correlated, tag="tes"):
                     stacklevel=2,
                 )
             choices.append(choice)
-        _apart.warn_of_cross_correlation(table, "TES")
-        found: Any = dict(zip(_fitting.Choice._fields, zip(*choices, strict=True), strict=True))
+        columnwise.warn_of_cross_correlation(table, "TES")
+        found: Any = dict(zip(fitting.Choice._fields, zip(*choices, strict=True), strict=True))
         model = cls(fitted, **found, columns=table.columns)
         warn_of_lost_order(table, lambda rows: model._values(rows, 0), model.name)
         return model
@@ -112,9 +112,9 @@ class TES(Correlated, tag="tes"):
         """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``, to about three places."""
         lags = whole_number("lags", lags, 0, MOST_LAGS)
         each = [
-            _autocorrelation(_spectrum.Distortion(p[0]), *p[1:], lags) for p in self._processes()
+            _autocorrelation(spectrum.Distortion(p[0]), *p[1:], lags) for p in self._processes()
         ]
-        return _apart.on_diagonal(np.transpose(each))
+        return columnwise.on_diagonal(np.transpose(each))
 
     def _processes(self) -> Iterator[tuple[Marginal, Floats, float, int]]:
         return zip(self.marginals, self.innovation, self.stitching, self.sign, strict=True)
@@ -172,10 +172,10 @@ class _Path:
 
 
 def _autocorrelation(
-    distortion: _spectrum.Distortion, innovation: Floats, stitching: float, sign: int, lags: int
+    distortion: spectrum.Distortion, innovation: Floats, stitching: float, sign: int, lags: int
 ) -> Floats:
     weights = distortion.weights(stitching, sign, _HARMONICS)
-    return _spectrum.autocorrelation(weights, innovation, lags)
+    return spectrum.autocorrelation(weights, innovation, lags)
 
 
 def _intervals(innovation: Any) -> Floats:
@@ -195,14 +195,14 @@ def _intervals(innovation: Any) -> Floats:
 
 
 def _stitchings(given: Any, count: int) -> tuple[float, ...]:
-    values = _apart.per_column("stitching", given, count)
+    values = columnwise.per_column("stitching", given, count)
     if ((values < 0) | (values > 1)).any():
         raise CorrlibError(f"stitching must lie in [0, 1], not {given}")
     return tuple(values.tolist())
 
 
 def _signs(given: Any, count: int) -> tuple[int, ...]:
-    values = _apart.per_column("sign", given, count)
+    values = columnwise.per_column("sign", given, count)
     if (abs(values) != 1).any():
         raise CorrlibError(f"sign must be 1 for TES+ or -1 for TES-, not {given}")
     return tuple(map(int, values))

@@ -9,9 +9,9 @@ import numpy as np
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
 from corrlib.diagnostics.correlation import mid_ranks, standardised
-from corrlib.models._dependence import predictability
-from corrlib.models.copula._cube import equal_edges, slice_of
-from corrlib.models.copula._windows import Rings, lone_share, row_numbers
+from corrlib.models.copula.cube import equal_edges, slice_of
+from corrlib.models.copula.windows import Rings, lone_share, row_numbers
+from corrlib.models.dependence import predictability
 
 Slices = list[list[np.ndarray]]
 """``slices[lag][column][t]`` is the slice of row t when it stands ``lag`` steps back."""

@@ -8,8 +8,8 @@ from corrlib._column import Column
 from corrlib._types import Floats
 from corrlib.marginals.standard import Standard
 from corrlib.models.base import Block
-from corrlib.models.lewis._kernels import recur
-from corrlib.models.lewis._process import (
+from corrlib.models.lewis.kernels import recur
+from corrlib.models.lewis.process import (
     BELOW_ONE,
     POSITIVE,
     SHARE,

@@ -13,7 +13,7 @@ from corrlib._column import Column
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, TraceLike
 from corrlib.errors import CorrlibError
-from corrlib.plots._style import COLORS, TRACE_COLOR, plain
+from corrlib.plots.style import COLORS, TRACE_COLOR, plain
 
 Samples: TypeAlias = Mapping[Any, TraceLike] | None
 Name: TypeAlias = str | int

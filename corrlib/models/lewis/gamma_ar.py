@@ -13,11 +13,11 @@ from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.marginals.standard import Standard, as_marginal
-from corrlib.models import _apart
-from corrlib.models._dependence import warn_of_lost_order
+from corrlib.models import columnwise
 from corrlib.models.base import Block
-from corrlib.models.lewis._kernels import recur
-from corrlib.models.lewis._process import ANY, BELOW_ONE, POSITIVE, Draws, Process, numbers
+from corrlib.models.dependence import warn_of_lost_order
+from corrlib.models.lewis.kernels import recur
+from corrlib.models.lewis.process import ANY, BELOW_ONE, POSITIVE, Draws, Process, numbers
 
 Numbers = float | Sequence[float] | Floats
 
@@ -88,7 +88,7 @@ class GammaAR(Process, tag="gamma-ar"):
                     found, (correlation, shape, mean / shape, shift), strict=True
                 ):
                     found[name].append(value)
-        _apart.warn_of_cross_correlation(table, "GammaAR")
+        columnwise.warn_of_cross_correlation(table, "GammaAR")
         model = cls(**found, independent=independent, columns=table.columns)
         warn_of_lost_order(table, lambda rows: model._values(rows, 0), model.name)
         return model
@@ -96,7 +96,7 @@ class GammaAR(Process, tag="gamma-ar"):
     def _correlations(self, lags: np.ndarray) -> Floats:
         processes = iter(self._processes)
         first = np.array([0.0 if one else next(processes)[0] for one in self._independent])
-        return _apart.on_diagonal(first ** lags[:, None])
+        return columnwise.on_diagonal(first ** lags[:, None])
 
     def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
         draws = Draws(rng)

@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from corrlib._checks import whole_number
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError
-from corrlib.models._marked.chain import Chain, stationary_vector
-from corrlib.models.arrivals._kernels import (
+from corrlib.models.arrivals.kernels import (
     collect_arrivals,
     exact_log_likelihood,
     leap_to_arrivals,
 )
+from corrlib.models.marked.chain import Chain, stationary_vector
 
 MAX_STATES = 1000
 _ROUNDING = 1e-9

@@ -12,7 +12,7 @@ from corrlib import diagnostics
 from corrlib._checks import whole_number
 from corrlib._types import Floats, TraceLike
 from corrlib.errors import CorrlibError
-from corrlib.plots._sources import (
+from corrlib.plots.sources import (
     Name,
     Names,
     Samples,
@@ -22,7 +22,7 @@ from corrlib.plots._sources import (
     sources,
     thinned,
 )
-from corrlib.plots._style import panels, plain, styled, subplots
+from corrlib.plots.style import panels, plain, styled, subplots
 
 _MOST_POINTS = 6000
 _MOST_NAMED = 25

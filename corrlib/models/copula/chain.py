@@ -7,9 +7,9 @@ import numpy as np
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal
-from corrlib.models.copula import _kernels
-from corrlib.models.copula._cube import GridCopula, slice_of
-from corrlib.models.copula._windows import row_numbers
+from corrlib.models.copula import kernels
+from corrlib.models.copula.cube import GridCopula, slice_of
+from corrlib.models.copula.windows import row_numbers
 
 _QUADRATURE_POINTS = 2**17
 
@@ -39,7 +39,7 @@ class Chain:
         self._below = np.cumsum(self._counts)
 
         firsts = np.append(0, np.cumsum(np.bincount(source)))
-        keep, other = _kernels.alias_tables(self._counts, firsts)
+        keep, other = kernels.alias_tables(self._counts, firsts)
         self._slots = np.zeros((size, 8), dtype=np.int32)
         self._slots[:, 0] = np.minimum(keep * 2**31, 2**31 - 1)
         self._slots[:, 1] = np.arange(size)
@@ -59,8 +59,8 @@ class Chain:
         for size in sizes:
             u = rng.random((2 + self._boxes.shape[1], size))
             cells = np.empty(size, dtype=np.uint32)
-            _kernels.walk(self._slots, last, self._hub, u[:2], cells)
-            _kernels.place_in_boxes(cells, self._boxes, self._sides, u[2:])
+            kernels.walk(self._slots, last, self._hub, u[:2], cells)
+            kernels.place_in_boxes(cells, self._boxes, self._sides, u[2:])
             last = int(cells[-1])
             yield u[2:]
 
@@ -89,7 +89,7 @@ class Chain:
         side = np.repeat(np.arange(len(each)), each)
         step = np.arange(len(side)) - (np.cumsum(each) - each)[side] + 0.5
         u = tops[side] - step * (widths / each)[side]
-        x = marginal.ppf(np.clip(u, _kernels.ABOVE_ZERO, _kernels.BELOW_ONE))
+        x = marginal.ppf(np.clip(u, kernels.ABOVE_ZERO, kernels.BELOW_ONE))
         if np.ptp(x) == 0:
             return np.zeros(len(boxes))
         weights = (mass / each)[side]

@@ -11,7 +11,7 @@ from corrlib._checks import whole_number
 from corrlib._types import Floats, Ints, Seed
 from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal
-from corrlib.phasetype._kernels import walk
+from corrlib.phasetype.kernels import walk
 from corrlib.phasetype.series import (
     MAX_SERIES,
     ElementarySeries,

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrlib._types import Floats, Ints
-from corrlib.phasetype._kernels import mixture_em
+from corrlib.phasetype.kernels import mixture_em
 
 _IMPOSSIBLE = -1e9
 _KEPT = 2.0**24

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from corrlib import diagnostics
 from corrlib._checks import one_of
 from corrlib._types import Floats, TraceLike
-from corrlib.plots._sources import (
+from corrlib.plots.sources import (
     MOST_CATEGORIES,
     Names,
     Samples,
@@ -22,7 +22,7 @@ from corrlib.plots._sources import (
     sources,
     spans_decades,
 )
-from corrlib.plots._style import panels, plain, styled
+from corrlib.plots.style import panels, plain, styled
 
 _KINDS = {"histogram": "share of rows", "cdf": "P(X ≤ x)", "tail": "P(X ≥ x)"}
 _MOST_PANELS = 12

@@ -12,12 +12,12 @@ from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError
-from corrlib.marginals._tabulated import LARGEST_TABULATED_SHAPE
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for
 from corrlib.marginals.standard import Standard
-from corrlib.models import _apart
-from corrlib.models._dependence import MOST_LAGS, Correlated
+from corrlib.marginals.tabulated import LARGEST_TABULATED_SHAPE
+from corrlib.models import columnwise
+from corrlib.models.dependence import MOST_LAGS, Correlated
 
 _RANGES: dict[str, Callable[[Floats], Any]] = {
     "be positive": lambda x: x > 0,
@@ -57,7 +57,7 @@ class Process(Correlated):
 
 def numbers(name: str, value: Any, must: str, count: int) -> tuple[float, ...]:
     """``count`` checked floats, from as many or from one."""
-    values = _apart.per_column(name, value, count)
+    values = columnwise.per_column(name, value, count)
     if not _RANGES[must](values).all():
         raise CorrlibError(f"{name} must {must}, not {value}")
     return tuple(values.tolist())

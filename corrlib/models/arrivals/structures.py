@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import gammaln
 
 from corrlib._types import Floats
-from corrlib.models.arrivals._grid import Grid
-from corrlib.models.arrivals._kernels import differentiate_down, forward_backward, multiply_up
-from corrlib.phasetype._chain import branch_matrix
+from corrlib.models.arrivals.grid import Grid
+from corrlib.models.arrivals.kernels import differentiate_down, forward_backward, multiply_up
+from corrlib.phasetype.chain import branch_matrix
 
 _LEAST_FACTOR = 1e-60
 """Added to scaled densities, so that no forward vector underflows or turns subnormal."""

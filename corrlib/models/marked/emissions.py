@@ -16,8 +16,8 @@ from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import fit_marginals
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.marginals.standard import as_marginal
-from corrlib.models._marked._kernels import deal
 from corrlib.models.base import Model
+from corrlib.models.marked.kernels import deal
 
 Laws = tuple[Marginal, ...]
 """One column's distribution in each group."""

@@ -13,8 +13,8 @@ from corrlib._types import Floats
 from corrlib.marginals.mixture import Mixture
 from corrlib.marginals.standard import Standard
 from corrlib.models.base import Block
-from corrlib.models.lewis._kernels import recur
-from corrlib.models.lewis._process import (
+from corrlib.models.lewis.kernels import recur
+from corrlib.models.lewis.process import (
     BELOW_ONE,
     POSITIVE,
     SHARE,

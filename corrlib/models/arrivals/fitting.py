@@ -11,19 +11,19 @@ from tqdm import tqdm
 from corrlib._checks import one_of, whole_number
 from corrlib._types import Floats, Ints, Seed
 from corrlib.errors import ConvergenceWarning, CorrlibError
-from corrlib.models.arrivals._em import Run
-from corrlib.models.arrivals._grid import Grid, blocks
-from corrlib.models.arrivals._process import log_likelihood, stationary_vectors
-from corrlib.models.arrivals._structures import (
+from corrlib.models.arrivals.convergence import Convergence
+from corrlib.models.arrivals.em import Run
+from corrlib.models.arrivals.grid import Grid, blocks
+from corrlib.models.arrivals.process import log_likelihood, stationary_vectors
+from corrlib.models.arrivals.structures import (
     ErlangStructure,
     GeneralStructure,
     Parameters,
     Structure,
     shares,
 )
-from corrlib.models.arrivals.convergence import Convergence
 from corrlib.phasetype import fit_hyper_erlang
-from corrlib.phasetype._chain import checked_shape
+from corrlib.phasetype.chain import checked_shape
 from corrlib.phasetype.shapes import erlang_shapes
 
 _MAX_ORDER = {"erlang": 40, "general": 20}

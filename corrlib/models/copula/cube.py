@@ -11,8 +11,8 @@ from corrlib._checks import whole_number
 from corrlib._part import Part
 from corrlib._types import Floats, Ints, Seed
 from corrlib.errors import CorrlibError
-from corrlib.models.copula._kernels import mass_below
-from corrlib.models.copula._windows import row_numbers
+from corrlib.models.copula.kernels import mass_below
+from corrlib.models.copula.windows import row_numbers
 
 MOST_SLICES = 10_000_000
 

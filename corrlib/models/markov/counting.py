@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError
-from corrlib.models._marked.chain import Chain
-from corrlib.models.markov._histories import MAX_HISTORIES, decode, encode
+from corrlib.models.marked.chain import Chain
+from corrlib.models.markov.histories import MAX_HISTORIES, decode, encode
 
 _DRIFT = 0.01
 """How far the stationary shares of the classes may stray from the trace's, in total variation."""

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from corrlib._types import Floats
-from corrlib.models.arrivals._grid import Grid
-from corrlib.models.arrivals._structures import Expectations, Parameters, Structure, shares
+from corrlib.models.arrivals.grid import Grid
+from corrlib.models.arrivals.structures import Expectations, Parameters, Structure, shares
 
 _PATIENCE = 10
 """Convergence is judged by the mean gain over so many iterations."""

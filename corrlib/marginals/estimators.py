@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special
 
 from corrlib._types import Floats
-from corrlib.marginals._families import FAMILIES
+from corrlib.marginals.families import FAMILIES
 
 Fit = tuple[tuple[float, ...], float, float]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError
-from corrlib.models._marked._kernels import walk
+from corrlib.models.marked.kernels import walk
 
 _MOST_DENSE_STATES = 600
 _GUIDE_ENTRIES = 1 << 16

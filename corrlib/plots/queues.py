@@ -11,8 +11,8 @@ from corrlib._table import as_table
 from corrlib._types import Floats, Seed, TraceLike
 from corrlib.diagnostics.fidelity import LOADS, QueueComparison, TraceQueue
 from corrlib.errors import CorrlibError
-from corrlib.plots._sources import Name, Samples, Source, finish, look, sources
-from corrlib.plots._style import plain, styled, subplots
+from corrlib.plots.sources import Name, Samples, Source, finish, look, sources
+from corrlib.plots.style import plain, styled, subplots
 
 
 @styled

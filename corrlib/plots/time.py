@@ -10,8 +10,8 @@ from corrlib._checks import whole_number
 from corrlib._table import gap_index, work_index
 from corrlib._types import TraceLike
 from corrlib.errors import CorrlibError
-from corrlib.plots._sources import Name, Names, Samples, chosen, finish, set_axis, sources
-from corrlib.plots._style import panels, plain, styled, subplots
+from corrlib.plots.sources import Name, Names, Samples, chosen, finish, set_axis, sources
+from corrlib.plots.style import panels, plain, styled, subplots
 
 _INTERVALS = 400
 _LONGEST_STRIP_LABEL = 16

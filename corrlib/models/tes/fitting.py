@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from corrlib._types import Floats
-from corrlib.models.tes._spectrum import Distortion
+from corrlib.models.tes.spectrum import Distortion
 
 STITCHINGS = (0.5, 0.6, 0.7, 0.8, 0.9, 1.0)
 """ξ and 1 - ξ differ only by the sign of the innovation, so half the range is enough."""
