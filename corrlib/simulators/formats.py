@@ -114,7 +114,7 @@ class Ns3:
     _HEADER = 12
 
     def __init__(self, columns: Sequence[Column], gap: Any, size: Any) -> None:
-        from corrlib.traces.names import UNITS, unit_in
+        from corrlib._vocabulary import UNITS, unit_in
 
         self._gap = gap_column(columns, gap, _GAP_OPTION)
         self._unit = float(UNITS[unit_in(str(self._gap)) or "s"][1])

@@ -7,10 +7,10 @@ import numpy as np
 import pyarrow as pa
 
 from corrlib._types import Floats, Ints
+from corrlib._vocabulary import UNITS, time_rank, unit_in
 from corrlib.errors import CorrlibError
 from corrlib.traces import dates
 from corrlib.traces.fields import Field
-from corrlib.traces.names import UNITS, time_rank, unit_in
 from corrlib.traces.numbers import as_ticks
 from corrlib.traces.source import Reading, counted, listed, option
 

@@ -12,9 +12,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from corrlib._column import default_names
+from corrlib._vocabulary import CODES, meaning, mentions
 from corrlib.errors import CorrlibError
 from corrlib.traces import dates, numbers
-from corrlib.traces.names import CODES, meaning, says
 from corrlib.traces.source import Reading, Source, option, quoted
 
 MAX_LABELS = 1000
@@ -198,7 +198,7 @@ class Field:
     @property
     def is_codes(self) -> bool:
         """Whether whole numbers name things, as a status of 404 does: they have no mean."""
-        if self.kind != "number" or not says(self.name, CODES):
+        if self.kind != "number" or not mentions(self.name, CODES):
             return False
         return not (self.values % 1 > 0).any()
 

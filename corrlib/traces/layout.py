@@ -8,9 +8,9 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
 
+from corrlib._vocabulary import meaning, unit_called
 from corrlib.errors import CorrlibError
 from corrlib.traces import dates
-from corrlib.traces.names import meaning, unit_called
 from corrlib.traces.numbers import ABSENT, is_number
 from corrlib.traces.source import SPACES, WHOLE_LINE, Reading, check_size, option, quoted
 

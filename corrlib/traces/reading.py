@@ -11,13 +11,13 @@ import numpy as np
 import pandas as pd
 
 from corrlib._types import Floats, Ints, TraceLike
+from corrlib._vocabulary import DIFFERENCE, mentions
 from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.traces.captures import is_capture, read_capture
 from corrlib.traces.clock import Clock, read_clock
 from corrlib.traces.delimited import read_delimited
 from corrlib.traces.fields import Field, as_fields
 from corrlib.traces.lines import split_lines
-from corrlib.traces.names import DIFFERENCE, says
 from corrlib.traces.roles import GAPS, Roles, assign_roles
 from corrlib.traces.source import Reading, Source, counted, listed, option, quoted
 from corrlib.traces.spans import Span
@@ -167,7 +167,7 @@ def _repeating_the_gaps(columns: dict[str, Any]) -> list[str]:
         pairs = ((gaps, values), (gaps[1:], values[:-1]))
         return any(a.std() and b.std() and np.corrcoef(a, b)[0, 1] > 0.999 for a, b in pairs)
 
-    named = [name for name in columns if name != GAPS and says(name, DIFFERENCE)]
+    named = [name for name in columns if name != GAPS and mentions(name, DIFFERENCE)]
     numeric = [name for name in named if columns[name].dtype.kind in "if"]
     return [name for name in numeric if len(gaps) > 10 and repeats(columns[name])]
 

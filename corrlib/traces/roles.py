@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from corrlib._types import Ints
+from corrlib._vocabulary import WHO_OR_WHERE, mentions, time_rank
 from corrlib.errors import CorrlibError
 from corrlib.traces import clock
 from corrlib.traces.fields import MAX_LABELS, Field
-from corrlib.traces.names import WHO_OR_WHERE, says, time_rank
 from corrlib.traces.source import Reading, Source, listed, option, quoted
 from corrlib.traces.spans import run_time
 
@@ -158,7 +158,7 @@ def _unfit(field: Field, groups: Ints | None, source: Source, alone: bool) -> st
     fractional = field.kind == "number" and bool((field.values % 1 > 0).any())
     if field.kind == "address" or (field.meaning == "identifier" and not fractional):
         return "as identifiers"
-    names_someone = (field.kind == "text" or field.is_codes) and says(field.name, WHO_OR_WHERE)
+    names_someone = (field.kind == "text" or field.is_codes) and mentions(field.name, WHO_OR_WHERE)
     if names_someone and len(field.encoded.dictionary) > _MOST_NAMES:
         return "as identifiers"
     if field.kind == "text":

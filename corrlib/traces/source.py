@@ -9,8 +9,8 @@ import pyarrow as pa
 
 from corrlib._checks import MAX_COLUMNS, one_of, whole_number
 from corrlib._types import Ints
+from corrlib._vocabulary import UNITS, unit_called
 from corrlib.errors import CorrlibError
-from corrlib.traces.names import UNITS, unit_called
 
 MAX_BYTES = 2 << 30
 MAX_ROWS = 50_000_000

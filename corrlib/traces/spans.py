@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
+from corrlib._vocabulary import BEGINS, ENDS, RUN_TIME, mentions, unit_in
 from corrlib.errors import CorrlibError
 from corrlib.traces import dates
 from corrlib.traces.clock import read_clock
 from corrlib.traces.fields import Field
-from corrlib.traces.names import BEGINS, ENDS, RUN_TIME, says, unit_in
 from corrlib.traces.source import Reading, Source, quoted
 
 
@@ -23,10 +23,10 @@ class Span(Field):
 def run_time(fields: list[Field], stamps: list[Field], reading: Reading) -> Span | None:
     """end - start in seconds, if one column holds each and none holds the run time already."""
     times = [f for f in fields if f in stamps or (stamps and f.kind == "clock")]
-    starts, ends = ([f for f in times if says(f.name, words)] for words in (BEGINS, ENDS))
+    starts, ends = ([f for f in times if mentions(f.name, words)] for words in (BEGINS, ENDS))
     if len(starts) != 1 or len(ends) != 1 or starts == ends:
         return None
-    if any(says(field.name, RUN_TIME) and field not in stamps for field in fields):
+    if any(mentions(field.name, RUN_TIME) and field not in stamps for field in fields):
         return None
     start, end = starts[0], ends[0]
     difference = f"{quoted(end.name)} minus {quoted(start.name)}"

@@ -5,7 +5,7 @@ import shlex
 from typing import Any, NamedTuple
 
 from corrlib._table import Table, gap_index, work_index
-from corrlib.traces.names import AMOUNT, says
+from corrlib._vocabulary import AMOUNT, mentions
 
 _LOAD = 0.7
 
@@ -33,7 +33,7 @@ print(next(stream))"""
     durations = (
         i
         for i, column in enumerate(table.columns)
-        if work_index([column], None) == 0 and not says(str(column.name), AMOUNT)
+        if work_index([column], None) == 0 and not mentions(str(column.name), AMOUNT)
     )
     gap = next(durations, None) if named is None else named
     if gap is not None and table.values[gap].any():

@@ -70,7 +70,7 @@ def _words(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", apart)).lower()
 
 
-def says(name: str, words: re.Pattern[str]) -> bool:
+def mentions(name: str, words: re.Pattern[str]) -> bool:
     """Whether a name has one of ``words``."""
     return bool(words.search(_words(name)))
 
