@@ -3,7 +3,7 @@ PYTHON ?= python3
 ARGS ?=
 BIN := .venv/bin
 
-.PHONY: help workbook lab test lint bench refresh clean
+.PHONY: help workbook lab data docs test lint bench refresh clean
 .PRECIOUS: .venv/installed-%
 
 help:  ## list the targets
@@ -15,19 +15,26 @@ workbook: .venv/installed-sim  ## run every notebook, and write build/report/ind
 lab: .venv/installed-sim  ## open the notebooks in JupyterLab
 	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/jupyter lab notebooks/00_index.ipynb $(ARGS)
 
+data: .venv/installed-sim  ## download every public trace that the notebooks use
+	$(BIN)/corrlib data fetch --all $(ARGS)
+
+docs: .venv/installed-docs  ## build the manual, and write build/docs/index.html
+	$(BIN)/python -m manual $(ARGS)
+
 test: lint  ## ruff, mypy, pytest, and nbval on the committed notebooks
 	$(BIN)/python -m pytest -q -rsfE -n auto $(ARGS)
 
 lint: .venv/installed-sim+cluster+test  ## ruff and mypy alone
 	$(BIN)/ruff check .
-	$(BIN)/ruff format --check corrlib
+	$(BIN)/ruff format --check corrlib manual
 	$(BIN)/mypy
 
 bench: .venv/installed-bench  ## measure speed and accuracy beside the peers
 	$(BIN)/python -m benchmarks $(ARGS)
 
-refresh: .venv/installed-sim  ## execute the committed notebooks in place, and redraw figures/
+refresh: .venv/installed-sim  ## execute the notebooks and the manual's examples in place
 	$(BIN)/python -m corrlib.workbook.refresh $(ARGS)
+	$(if $(ARGS),,$(BIN)/python -m manual.refresh)
 
 clean:  ## remove build/ and .venv
 	rm -rf build dist .venv

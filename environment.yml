@@ -15,12 +15,19 @@ dependencies:
   - openpyxl>=3.1
   - pooch>=1.8
   - pyarrow>=16
+  - requests>=2.31
   - ipykernel>=6.29
+  - ipython>=8.20
+  - ipywidgets>=8.1
   - jinja2>=3.1
+  - jupyter_client>=8.6
   - jupyterlab>=4.2
+  - markupsafe>=2.1
   - nbconvert>=7.16
+  - nbformat>=5.10
   - papermill>=2.6
   - pillow>=10
+  - pygments>=2.17
   - tqdm>=4.66
   - typer>=0.15
   - pip
@@ -28,4 +35,4 @@ dependencies:
       - dpkt>=1.9.8
       - latex2mathml>=3.78
       - ncompress>=1.0.2
-      - -e .[sim,cluster,test]
+      - -e .[sim,cluster,docs,test]

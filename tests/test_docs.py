@@ -1,32 +1,29 @@
-"""The manual's examples run, and its links lead somewhere."""
+"""The manual's examples run and print what it shows, and its links lead somewhere."""
 
 import re
 from importlib import import_module
-from pathlib import Path
 
 import pytest
 
 import corrlib
-
-ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+from manual import ROOT, examples, pages, reference
 
 
-def examples(page):
-    return re.findall(r"^```python\n(.*?)^```", page.read_text(encoding="utf-8"), re.M | re.S)
+@pytest.mark.parametrize("page", [p for p in pages() if examples.examples(p)], ids=lambda p: p.name)
+def test_the_examples_run_in_order_with_no_real_trace(page, tmp_path):
+    shown = page.read_text(encoding="utf-8")
+    assert examples.run(page, tmp_path) == shown, "if this is right: python -m manual.refresh"
+    assert [p.name for p in examples.pictures(page) if not (tmp_path / p.name).exists()] == []
 
 
-@pytest.mark.filterwarnings("ignore::corrlib.errors.CorrlibWarning")
-@pytest.mark.parametrize("page", [p for p in PAGES if examples(p)], ids=lambda page: page.name)
-def test_the_examples_run_in_order_with_no_real_trace(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    monkeypatch.delenv("CORRLIB_DATA", raising=False)
-    namespace = {}
-    for number, code in enumerate(examples(page), 1):
-        exec(compile(code, f"{page.name}, example {number}", "exec"), namespace)
+def test_an_output_block_gets_what_its_own_example_prints(tmp_path):
+    page = tmp_path / "page.md"
+    text = "```python\nx = 2\nprint(x)\n```\n```python\nprint(x*x)\n```\n\n```output\n{}\n```\n"
+    page.write_text(text.format(5), encoding="utf-8")
+    assert examples.run(page, tmp_path) == text.format(4)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", pages(), ids=lambda page: page.name)
 def test_links_lead_to_files(page):
     prose = re.sub(r"```.*?```|`[^`\n]*`", "", page.read_text(encoding="utf-8"), flags=re.S)
     links = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
@@ -34,14 +31,13 @@ def test_links_lead_to_files(page):
 
 
 def test_the_readme_lists_every_page():
-    readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    assert [p.name for p in (ROOT / "docs").glob("*.md") if f"(docs/{p.name})" not in readme] == []
 
 
 def test_the_api_page_lists_every_public_name():
     page = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| \[?`([a-z.]+)`", page.split("## Modules")[1], re.M)
-    modules = ["corrlib", *(f"corrlib.{name}" for name in listed)]
+    modules = reference.modules()
     assert {f"corrlib.{name}" for name in corrlib._MODULES} <= set(modules)
     names = {name for module in modules for name in import_module(module).__all__}
     assert names - set(re.findall(r"`(\w+)[`(]", page)) == set()
