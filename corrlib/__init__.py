@@ -6,24 +6,14 @@ Names load on first use, so that importing the package, and ``corrlib --help``, 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from corrlib._version import __version__ as __version__
+from corrlib.models import FAMILIES as _FAMILIES
 
 _HOMES = {
-    "BMAP": "models.arrivals",
-    "IID": "models.baselines",
-    "MAP": "models.arrivals",
-    "NGAR": "models.ngar",
-    "TES": "models.tes",
-    "VARTA": "models.varta",
-    "VCAPP": "models.vcapp",
-    "Bootstrap": "models.baselines",
-    "Copula": "models.copula",
+    **{cls: f"models.{module}" for module, cls in _FAMILIES.values()},
     "CorrlibError": "errors",
     "CorrlibWarning": "errors",
-    "GammaAR": "models.lewis",
-    "Markov": "models.markov",
     "Model": "models.base",
-    "Multiscale": "models.multiscale",
     "PhaseType": "phasetype",
     "compare": "selection",
     "fit": "selection",
@@ -36,11 +26,13 @@ _MODULES = (
     "diagnostics",
     "errors",
     "marginals",
+    "models",
     "phasetype",
     "plots",
     "simulators",
     "traces",
     "varma",
+    "workbook",
 )
 __all__ = list(_HOMES)
 

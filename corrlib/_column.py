@@ -17,6 +17,10 @@ class Column(Part, tag="column"):
     ``labels[code]`` is a category's value. Unordered categories are coded by falling frequency,
     then by first appearance, so that no result depends on their spelling. ``categories`` is the
     list of a pandas categorical dtype, in its own order.
+
+    ``role`` is "gap", "work" or "other", and None until `assign_roles` has decided. ``unit`` is
+    that of the values as numbers. The gaps may know the ISO time before the first row, ``start``,
+    and the name of its time ``zone``.
     """
 
     def __init__(
@@ -28,6 +32,10 @@ class Column(Part, tag="column"):
         labels: Sequence[Any] | None = None,
         categories: Sequence[Any] | None = None,
         ordered: bool = False,
+        role: str | None = None,
+        unit: str | None = None,
+        start: str | None = None,
+        zone: str | None = None,
     ) -> None:
         self.name = name
         self.dtype = dtype
@@ -35,6 +43,7 @@ class Column(Part, tag="column"):
         self.labels = None if labels is None else tuple(labels)
         self.categories = None if categories is None else tuple(categories)
         self.ordered = bool(ordered)
+        self.role, self.unit, self.start, self.zone = role, unit, start, zone
         self.is_categorical = labels is not None
         # Integers, booleans, durations and category codes are all whole numbers.
         self.is_integer = self.is_categorical or pd.api.types.pandas_dtype(dtype).kind in "iubm"
@@ -45,7 +54,12 @@ class Column(Part, tag="column"):
     def _state(self) -> dict[str, Any]:
         keys = ["name", "dtype", "nonnegative"]
         keys += ["labels", "categories", "ordered"] if self.is_categorical else []
+        keys += [key for key in ("role", "unit", "start", "zone") if getattr(self, key)]
         return {key: getattr(self, key) for key in keys}
+
+    def replace(self, **changes: Any) -> "Column":
+        """This column with other arguments."""
+        return Column(**self._state() | changes)
 
     def decode(self, values: Floats) -> Any:
         """Generated ``values`` in the column's own dtype. They may be overwritten."""
@@ -102,7 +116,7 @@ def encode_column(name: Any, series: pd.Series, like: Column | None) -> tuple[Co
         series = numbers if numbers.dtype.kind in "iufbMm" else series
     kind = series.dtype.kind
     if kind in "Mc":
-        what = "timestamps; model their gaps, as read_trace gives them"
+        what = "timestamps; keep one such column, the arrivals, or turn it into durations"
         raise CorrlibError(f"column {name!r} holds {what if kind == 'M' else 'complex numbers'}")
     if kind == "m":
         values = np.where(series.isna(), np.nan, series.to_numpy().view(np.int64))

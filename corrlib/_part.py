@@ -1,5 +1,6 @@
 """Immutable values that models are composed from, and that a model file can hold."""
 
+import inspect
 from abc import ABCMeta, abstractmethod
 from typing import Any, ClassVar, Self
 
@@ -14,6 +15,11 @@ class _FreezeAfterInit(ABCMeta):
         part = super().__call__(*args, **kwargs)
         part.__dict__["_frozen"] = True
         return part
+
+    @property
+    def __signature__(cls) -> inspect.Signature:
+        """The constructor's parameters, which `help` would otherwise take from ``__call__``."""
+        return inspect.Signature(list(inspect.signature(cls.__init__).parameters.values())[1:])  # type: ignore[misc]
 
 
 class Part(metaclass=_FreezeAfterInit):

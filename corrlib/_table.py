@@ -1,6 +1,6 @@
 """The checked numeric form of a trace that models and diagnostics work on."""
 
-import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from corrlib._blanks import blanks_in, without_blanks
 from corrlib._checks import MAX_COLUMNS
 from corrlib._column import Column, default_names, encode_column
-from corrlib._types import Floats, Ints, TraceLike
-from corrlib.errors import CorrlibError
+from corrlib._record import record_roles, recorded_roles
+from corrlib._roles import assign_roles, gap_index, place_of, roles_of, work_index
+from corrlib._types import Floats, Ints, Name, TraceLike
+from corrlib.errors import CorrlibError, CorrlibWarning
 
-_GAP_NAME = re.compile(r"inter.?arrival|(^|[^a-z])(gaps?|iats?)([^a-z]|$)", re.IGNORECASE)
+GAPS = "interarrival"
 _MOST_SCALE = 1e120
-_WORK_NAME = re.compile(
-    r"size|bytes|length|^len$|work|service|run.?time|duration|elapsed", re.IGNORECASE
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,26 @@ class Table:
 
     def __len__(self) -> int:
         return self.values.shape[1]
+
+    @property
+    def names(self) -> list[Name]:
+        """The columns' names."""
+        return [column.name for column in self.columns]
+
+    @property
+    def gap(self) -> int | None:
+        """The place of the column of gaps."""
+        return gap_index(self.columns)
+
+    @property
+    def work(self) -> int | None:
+        """The place of the column of work."""
+        return work_index(self.columns)
+
+    @property
+    def start(self) -> pd.Timestamp | None:
+        """The time of the event before the first row, if the trace has a clock."""
+        return roles_of(self.columns).start
 
     @property
     def sequences(self) -> list[Floats]:
@@ -53,10 +73,7 @@ class Table:
 
     def index(self, name: Any) -> int:
         """The place of the column called ``name``."""
-        names = [column.name for column in self.columns]
-        if name not in names:
-            raise CorrlibError(f"there is no column {name!r}; the columns are {names}")
-        return names.index(name)
+        return place_of(name, self.names)
 
     def select(self, indices: Sequence[int]) -> "Table":
         """The same rows with only these columns."""
@@ -64,48 +81,30 @@ class Table:
         return Table(columns, self.values[list(indices)], self.bounds)
 
     def rows(self, start: int, stop: int) -> "Table":
-        """These rows, cut at the same boundaries."""
+        """These rows, cut at the same boundaries. Only the first rows keep the clock."""
         bounds = np.unique(np.clip(self.bounds, start, stop)) - start
-        return Table(self.columns, self.values[:, start:stop], bounds)
+        columns = tuple(
+            c.replace(start=None, zone=None) if start and c.start else c for c in self.columns
+        )
+        return Table(columns, self.values[:, start:stop], bounds)
 
 
-def gap_index(columns: Sequence[Column]) -> int | None:
-    """The column of interarrival times: one named so, or a lone unnamed non-negative column."""
-    usable = [i for i, c in enumerate(columns) if c.nonnegative and not c.is_categorical]
-    named = [i for i in usable if _GAP_NAME.search(str(columns[i].name))]
-    if named:
-        return min(named, key=lambda i: columns[i].name != "interarrival")
-    return 0 if usable and len(columns) == 1 and columns[0].name in ("x", 0) else None
+def as_table(
+    trace: TraceLike,
+    *,
+    min_rows: int = 1,
+    like: Sequence[Column] | None = None,
+    gap: Name | None = None,
+    size: Name | None = None,
+) -> Table:
+    """Check a trace, encode it, and give its columns their roles.
 
-
-def work_index(columns: Sequence[Column], gap: int | None) -> int | None:
-    """The column of work: one named like a size, else the first other non-negative one."""
-    usable = [
-        i
-        for i, c in enumerate(columns)
-        if i != gap and c.nonnegative and not c.is_categorical and c.dtype.lower()[:4] != "bool"
-    ]
-    named = [i for i in usable if _WORK_NAME.search(str(columns[i].name))]
-    return next(iter(named or usable), None)
-
-
-def as_table(trace: TraceLike, *, min_rows: int = 1, like: Sequence[Column] | None = None) -> Table:
-    """Check a trace and encode it; ``like`` imposes another table's columns and category codes."""
-    if isinstance(trace, Table):
-        table = trace
-    else:
-        frames = _frames(trace)
-        bounds = np.cumsum([0, *map(len, frames)], dtype=np.int64)
-        whole = _pooled(frames)
-        if like is not None:
-            whole = _aligned(whole, like)
-        values = np.empty(whole.shape[::-1])
-        columns = []
-        for i, (name, series) in enumerate(whole.items()):
-            column, values[i] = encode_column(name, series, like[i] if like else None)
-            _require_finite(column, values[i], bounds)
-            columns.append(column)
-        table = Table(tuple(columns), values, np.unique(bounds))
+    ``gap`` and ``size`` name the gaps and the work. ``like`` imposes another table's columns, roles
+    and category codes. A column of timestamps becomes the gaps between them.
+    """
+    table = trace if isinstance(trace, Table) else _encoded(_frames(trace), like, gap, size)
+    if (columns := assign_roles(table.columns, gap, size)) != table.columns:
+        table = Table(columns, table.values, table.bounds)
     if len(table) < min_rows:
         raise CorrlibError(
             f"the trace has {len(table)} rows and at least {min_rows} are needed; "
@@ -114,7 +113,91 @@ def as_table(trace: TraceLike, *, min_rows: int = 1, like: Sequence[Column] | No
     return table
 
 
-def _frames(trace: TraceLike) -> list[pd.DataFrame]:
+def _encoded(
+    frames: list[pd.DataFrame], like: Sequence[Column] | None, gap: Name | None, size: Name | None
+) -> Table:
+    # 1. Timestamps become gaps, and the reader's record is checked against the rows at hand.
+    frames = [_with_gaps(frame) for frame in frames]
+    known = recorded_roles(frames[0])
+    if known and known.removed > 0.01 and like is None:
+        warnings.warn(
+            f"{known.removed:.0%} of the rows were filtered out together with their gaps, so the "
+            "rest arrive faster than they did; read the file with clock=True, then filter",
+            CorrlibWarning,
+            stacklevel=4,
+        )
+    bounds = np.cumsum([0, *map(len, frames)], dtype=np.int64)
+    whole = _pooled(frames) if like is None else _aligned(_pooled(frames), like)
+    if not len(whole):
+        raise CorrlibError("one timestamp gives no gap; give a longer trace")
+
+    # 2. Each column as numbers, with its role.
+    values = np.empty(whole.shape[::-1])
+    encoded = []
+    for i, (name, series) in enumerate(whole.items()):
+        column, values[i] = encode_column(name, series, like[i] if like else None)
+        encoded.append(column.replace(role=like[i].role, unit=like[i].unit) if like else column)
+    if known and like is None:
+        clocked = len(frames) == 1 and gap in (None, known.gap)
+        columns = assign_roles(
+            encoded,
+            known.gap if gap is None and size != known.gap else gap,
+            known.work if size is None and gap != known.work else size,
+            units=known.units,
+            start=known.start if clocked else None,
+        )
+    else:
+        columns = assign_roles(encoded, gap, size)
+
+    # 3. Blanks beside the gaps cost no arrival. Nobody has vouched for a bare frame's work.
+    roles = roles_of(columns)
+    if roles.gap is not None and not np.isfinite(values).all():
+        untouched = [roles.gap] if known else [roles.gap, roles.work]
+        whole = without_blanks(
+            whole.set_axis([c.name for c in columns], axis=1), work=roles.work, untouched=untouched
+        )
+        kept = [column for column in columns if column.name in whole]
+        values, mended = values[: len(kept)], []
+        for i, old in enumerate(kept):
+            new, values[i] = encode_column(old.name, whole[old.name], old if like else None)
+            mended.append(new.replace(role=old.role, unit=old.unit, start=old.start, zone=old.zone))
+        columns = tuple(mended)
+    for column, row in zip(columns, values, strict=True):
+        _require_finite(column, row, bounds)
+    return Table(columns, values, np.unique(bounds))
+
+
+def _with_gaps(frame: pd.DataFrame) -> pd.DataFrame:
+    """Events in order of time, with the seconds since the one before in place of timestamps."""
+    clocks = [name for name, dtype in frame.dtypes.items() if dtype.kind == "M"]
+    if len(clocks) != 1 or not len(frame):
+        return frame
+    known, clock = recorded_roles(frame), clocks[0]
+    if known and known.counts is not None:
+        raise CorrlibError(
+            f"the rows are counts of {known.counts!r} per interval, not arrivals; fit the model "
+            "calendar, and use a sample of it"
+        )
+    if (blank := blanks_in(frame[clock])).any():
+        raise CorrlibError(
+            f"column {clock!r} has no time in row {blank.argmax()} (counting from 0), "
+            f"{blank.sum():,} such in all; fill it in, or drop those rows"
+        )
+    if clock != GAPS and GAPS in frame:
+        frame = frame.drop(columns=GAPS)
+    if not frame[clock].is_monotonic_increasing:
+        frame = frame.sort_values(clock, kind="stable")
+    times = frame[clock]
+    rows = frame.iloc[1:].reset_index(drop=True).rename(columns={clock: GAPS})
+    rows[GAPS] = times.diff().dt.total_seconds().to_numpy(dtype=np.float64)[1:]
+    units = (known.units if known else {}) | {GAPS: "s"}
+    record_roles(
+        rows, gap=GAPS, work=known.work if known else None, units=units, start=times.iloc[0]
+    )
+    return rows
+
+
+def _frames(trace: Any) -> list[pd.DataFrame]:
     if isinstance(trace, str | bytes) or hasattr(trace, "__fspath__"):
         raise CorrlibError(f"expected a trace, not the text {trace!r}; use read_trace for a file")
     kinds = (pd.DataFrame, pd.Series, np.ndarray, list)
@@ -186,7 +269,7 @@ def _require_finite(column: Column, values: Floats, bounds: Ints) -> None:
         what = "a missing value (NaN)" if np.isnan(values[bad[0]]) else "an infinite value"
         raise CorrlibError(
             f"column {column.name!r} has {what} in {where}, {bad.size:,} such in all; "
-            "drop or fill those rows, or leave the column out"
+            "fill it in, leave the column out, or drop those rows (for a file, --missing drop)"
         )
 
 
@@ -210,13 +293,15 @@ def require_scale(table: Table) -> None:
             )
 
 
-def per_column(table: Table, name: str, option: Any, default: Any) -> list[Any]:
+def per_column(name: str, option: Any, names: Sequence[Name], default: Any = None) -> list[Any]:
     """An option's value for each column, from one for all, a list, or a dict by column name."""
-    count = len(table.columns)
     if isinstance(option, Mapping):
-        chosen = {table.index(column): value for column, value in option.items()}
-        return [chosen.get(i, default) for i in range(count)]
-    values = list(option) if isinstance(option, list | tuple) else [option] * count
-    if len(values) != count:
-        raise CorrlibError(f"{name} has {len(values)} entries for {count} columns; give one each")
+        chosen = {place_of(column, names): value for column, value in option.items()}
+        return [chosen.get(i, default) for i in range(len(names))]
+    several = isinstance(option, list | tuple) or getattr(option, "ndim", 0) == 1
+    values = list(option) if several else [option] * len(names)
+    if len(values) != len(names):
+        raise CorrlibError(
+            f"{name} has {len(values)} entries for {len(names)} column(s); give one for each"
+        )
     return values

@@ -62,6 +62,20 @@ CODES = _any_word(
     r"|(status|exit|error|return|response|result|http) ?code$"
     r"|^(code|user|customer|client|tenant)$"
 )
+_INTERARRIVAL = _any_word(r"\w*inter ?(arrival|arriv|event|packet|request|depart\w*|call)\w*")
+_GAP = _any_word(r"gaps?|iats?|tba|ipt|headways?|zwischenankunft\w*")
+_TIME_BETWEEN = _any_word(
+    r"(time|\w*sec\w*|min\w*|hours?|days?|ms) (between|since (last|prev\w*))|^since (last|prev\w*)"
+    r"|(time|arrival|t|ts) ?(delta|diff|difference|interval)|(delta|diff) ?(time|t)"
+)
+_BARE_DIFFERENCE = ("delta", "dt", "diff", "interval")
+_WORK = _any_word(
+    r"\w*size\w*|\w*bytes\w*|byte|\w*length\w*|len|work(load|time)?|service(time)?s?|\w*duration\w*"
+    r"|elapsed\w*|\w*dauer|(run|exec\w*|process\w*|talk|handl\w*|ser|serv|svc|holding) ?times?"
+)
+_NO_WORK = _any_word(
+    r"wait\w*|queue\w*|delay|latency|window|header|ttl|hops?|priority|limit|timelimit|requested"
+)
 
 
 def _words(name: str) -> str:
@@ -106,3 +120,27 @@ def time_rank(name: str) -> int:
     if _ARRIVAL.search(words) or words in ("t", "ts", "time", "timestamp", "datetime", "date time"):
         return 0
     return 1 if _START.search(words) else 3 if _END.search(words) else 2
+
+
+def gap_rank(name: str) -> int | None:
+    """Of the columns named like gaps, the lowest rank holds them; None for any other name."""
+    words = _words(name)
+    bare = " ".join(word for word in words.split() if not unit_called(word))
+    ranks = (name == "interarrival", _INTERARRIVAL.search(words), _GAP.search(words))
+    weaker = (_TIME_BETWEEN.search(words), bare in _BARE_DIFFERENCE)
+    return next((rank for rank, found in enumerate((*ranks, *weaker)) if found), None)
+
+
+def work_rank(name: str) -> int:
+    """The lowest rank holds the work. A wait, a limit or a serial number is the last resort."""
+    words = _words(name)
+    if _NO_WORK.search(words) or meaning(name) == "identifier" or gap_rank(name) is not None:
+        return 3
+    return 0 if words == "work" else 1 if _WORK.search(words) else 2
+
+
+def unit_of_values(name: str) -> str | None:
+    """The unit that a name gives its column: bytes, or a key in UNITS."""
+    if re.search(r"\bbytes?\b", _words(name)):
+        return "bytes"
+    return unit_in(name) if gap_rank(name) is not None or not mentions(name, AMOUNT) else None

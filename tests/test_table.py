@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from corrlib import CorrlibError
-from corrlib._table import as_table, gap_index, work_index
+from corrlib._table import as_table
 
 
 def test_category_codes_ignore_spelling():
@@ -28,8 +28,8 @@ def test_a_list_of_tuples_is_rows_and_a_list_of_arrays_is_sequences():
     ],
 )
 def test_gap_and_work_columns(names, roles):
-    columns = as_table(pd.DataFrame(1.0, range(3), names)).columns
-    assert (gap_index(columns), work_index(columns, gap_index(columns))) == roles
+    table = as_table(pd.DataFrame(1.0, range(3), names))
+    assert (table.gap, table.work) == roles
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def test_gap_and_work_columns(names, roles):
         (np.ones((2, 2, 2)), "one or two dimensions"),
         (np.ones((2, 1001)), "limit is 1,000"),
         (pd.DataFrame([[1, 2]], columns=["a", "a"]), "two columns are called 'a'"),
-        (pd.Series(pd.to_datetime(["2020-01-01"]), name="at"), "'at' holds timestamps"),
+        (pd.Series(pd.to_datetime(["2020-01-01"]), name="at"), "one timestamp gives no gap"),
         (pd.Series(["a", None], name="kind"), "'kind' has a missing value .* row 1"),
         ([np.ones(3), np.array([1, np.inf])], "row 1 .* of sequence 1"),
         ([pd.DataFrame({"a": [1]}), pd.DataFrame({"b": [1]})], "same columns"),

@@ -42,7 +42,7 @@ def fit(
     from corrlib import selection
     from corrlib.traces import how_read, read_trace
 
-    trace = read_trace(path, **{"missing": "refuse", **reading})
+    trace = read_trace(path, **reading)
     say(*how_read(trace), "")
     try:
         fitted = selection.fit(trace, model, rng=seed, **options)

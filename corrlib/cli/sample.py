@@ -40,11 +40,12 @@ def sample(
     if output is not None:
         check_output(output, path)
 
+    from corrlib.models.base import draw_frames, schema
     from corrlib.models.storage import load
     from corrlib.simulators.writers import write_rows
 
     model = load(path)
     target = nullcontext(sys.stdout.buffer) if output is None else atomic_write(output, "wb")
     with until_pipe_closes(), target as handle:
-        frames = model._frames(count, seed)
-        write_rows(model._columns, frames, handle, format=format, gap=gap, size=size)
+        frames = draw_frames(model, count, seed)
+        write_rows(schema(model), frames, handle, format=format, gap=gap, size=size)

@@ -1,6 +1,6 @@
 """The headline measures: does a model load a queue as its trace does, and without copying it?"""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from corrlib._checks import whole_number
-from corrlib._table import Table, as_table, gap_index, work_index
-from corrlib._types import Floats, Seed, TraceLike
+from corrlib._table import Table, as_table
+from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.diagnostics.kernels import mean_waits, window_hashes
 from corrlib.errors import CorrlibError
 
@@ -47,17 +47,16 @@ class QueueComparison:
 class TraceQueue:
     """A FIFO server whose speeds are set so that a trace gives it the stated loads."""
 
-    def __init__(
-        self, table: Table, loads: Sequence[float] = LOADS, gaps: Any = None, work: Any = None
-    ) -> None:
-        gap = gap_index(table.columns) if gaps is None else table.index(gaps)
+    def __init__(self, table: Table, loads: Sequence[float] = LOADS) -> None:
+        gap = table.gap
         if gap is None:
-            names = [column.name for column in table.columns]
-            raise CorrlibError(f"none of {names} is called 'interarrival'; name one with gap=")
+            raise CorrlibError(
+                f"none of {table.names} is called 'interarrival'; name the gaps with gap="
+            )
         self.gap = gap
-        self.work = work_index(table.columns, gap) if work is None else table.index(work)
-        if work is None and self.work is not None and not table.values[self.work].any():
-            self.work = None
+        self.work = (
+            table.work if table.work is not None and table.values[table.work].any() else None
+        )
         for i in {self.gap, self.work} - {None}:
             column = table.columns[i or 0]
             if column.is_categorical or not column.nonnegative or not table.values[i].any():
@@ -77,7 +76,7 @@ class TraceQueue:
     @classmethod
     def of(cls, table: Table, loads: Sequence[float] = LOADS) -> "TraceQueue | None":
         """The queue of ``table``, or None if it has no gaps to drive one."""
-        gap = gap_index(table.columns)
+        gap = table.gap
         return cls(table, loads) if gap is not None and table.values[gap].any() else None
 
     def waits(self, values: Floats, bounds: Any = None) -> Floats:
@@ -115,6 +114,21 @@ class TraceQueue:
         )
 
 
+def table_for(
+    trace: TraceLike, models: Iterable[object], gap: Name | None, size: Name | None
+) -> Table:
+    """The trace with the roles that are named here, or else that the models agree on."""
+    table = as_table(trace, min_rows=2, gap=gap, size=size)
+    roles = [model.roles for model in models if hasattr(model, "roles")]
+
+    def agreed(role: str, taken: Name | None) -> Name | None:
+        names = {getattr(found, role) for found in roles} & set(table.names)
+        return names.pop() if len(names) == 1 and taken not in names else None
+
+    gap = agreed("gap", size) if gap is None else gap
+    return as_table(table, gap=gap, size=agreed("work", gap) if size is None else size)
+
+
 def queue_error(
     trace: TraceLike,
     model: _Sampler,
@@ -133,8 +147,8 @@ def queue_error(
     `interarrival`; ``size`` to a column named like a size, else the first other non-negative one,
     else a constant. Replaying the trace scores 1, so read this beside `copied_share`.
     """
-    table = as_table(trace, min_rows=2)
-    queue = TraceQueue(table, loads, gap, size)
+    table = table_for(trace, [model], gap, size)
+    queue = TraceQueue(table, loads)
     streams = np.random.default_rng(rng).spawn(whole_number("replications", replications, 2))
     samples = (as_table(model.sample(len(table), stream), like=table.columns) for stream in streams)
     return queue.comparison(np.array([queue.waits(sample.values) for sample in samples]))

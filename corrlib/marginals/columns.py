@@ -23,7 +23,7 @@ def fit_marginals(table: Table, marginals: Any = "auto") -> tuple[Marginal, ...]
     standard distribution) and ``"auto"``: steps for integers and for columns that mostly repeat
     their values, else interpolation. Categories always get steps.
     """
-    choices = per_column(table, "marginals", marginals, "auto")
+    choices = per_column("marginals", marginals, table.names, "auto")
     return tuple(map(_fit_one, table.columns, table.values, choices))
 
 

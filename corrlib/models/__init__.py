@@ -1,6 +1,8 @@
 """The model families, each under the contract of `corrlib.Model`."""
 
 from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
 from typing import TYPE_CHECKING
 
 from corrlib._checks import one_of
@@ -31,3 +33,12 @@ def family(name: str) -> "type[Model]":
     """The class that ``name`` stands for, imported now."""
     module, cls = FAMILIES[one_of("model", name, FAMILIES)]
     return getattr(import_module(f"{__name__}.{module}"), cls)
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> ModuleType:
+        """``corrlib.models.lewis`` and its like, imported on first use."""
+        if name.isidentifier() and not name.startswith("_") and find_spec(f"{__name__}.{name}"):
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,10 +1,11 @@
 """The contract that every model keeps."""
 
+import functools
 import html
 import os
 from abc import abstractmethod
-from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,13 @@ import pandas as pd
 from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._part import Part
+from corrlib._roles import Roles, assign_roles, roles_of
+from corrlib._table import Table, as_table
 from corrlib._types import Floats, Seed, TraceLike
 from corrlib.errors import CorrlibError
-from corrlib.models import storage
+from corrlib.models import encoding
 from corrlib.models.choice import Selection
+from corrlib.models.needs import NEEDS
 
 Block = Floats | Sequence[Floats]
 """Generated rows, as an array per column: shape ``(columns, rows)``, categories as codes."""
@@ -29,8 +33,32 @@ class Model(Part):
     """
 
     _columns: tuple[Column, ...]
+    _description: ClassVar[str] = ""
+    """What the family is, as a phrase for the report."""
+    _needs: ClassVar[tuple[str, ...]] = ()
+    """The keys in `NEEDS` that a trace must meet for automatic selection to try the family."""
+    _replays: ClassVar[bool] = False
+    """Whether it copies its trace by design, and so is measured but never chosen."""
+    _stationary: ClassVar[bool] = True
+    """False for a family that follows a clock: its `fit` gets the trace as the user gave it."""
     selection: Selection | None = None
     """The ranking and the reason, if automatic selection chose this model."""
+
+    def __init_subclass__(cls, tag: str | None = None) -> None:
+        super().__init_subclass__(tag)
+        own = cls.__dict__.get("fit")
+        if cls._stationary and isinstance(own, classmethod):
+            cls.fit = classmethod(_on_table(own.__func__))  # type: ignore[assignment,method-assign]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        super().__setattr__(name, assign_roles(value) if name == "_columns" else value)
+
+    @classmethod
+    def _unsuited(cls, table: Table) -> str | None:
+        """Why automatic selection should not try the family on this trace, if it should not."""
+        return next(
+            (why for met, why in map(NEEDS.__getitem__, cls._needs) if not met(table)), None
+        )
 
     @classmethod
     def fit(cls, trace: TraceLike, *, rng: Seed = None) -> Self:
@@ -59,6 +87,11 @@ class Model(Part):
         """The names of the generated columns."""
         return tuple(column.name for column in self._columns)
 
+    @property
+    def roles(self) -> Roles:
+        """Which columns are the gaps and the work, their units, and when the clock starts."""
+        return roles_of(self._columns)
+
     def sample(self, n: int, rng: Seed = None) -> pd.DataFrame:
         """``n`` consecutive rows, with the trace's columns and dtypes."""
         return self._frame(self._values(whole_number("n", n), rng))
@@ -71,7 +104,7 @@ class Model(Part):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model as JSON, for `corrlib.load`."""
-        storage.save(self, path)
+        encoding.write(self, self.selection, path)
 
     def summary(self) -> str:
         """The model's columns, parameters and fit, as text."""
@@ -104,6 +137,10 @@ class Model(Part):
         twin.__dict__.update(self.__dict__, selection=selection)
         return twin
 
+    def _with_gaps(self) -> "Model":
+        """The same arrivals with gaps in place of any timestamps."""
+        return self
+
     def _blocks(self, rng: Seed) -> Iterator[Block]:
         return self._generate(np.random.default_rng(rng), _block_sizes(len(self._columns)))
 
@@ -133,6 +170,57 @@ class Model(Part):
     def _frame(self, values: Floats) -> pd.DataFrame:
         series = (pd.Series(a, dtype=a.dtype, copy=False) for a in self._decoded(values))
         return pd.DataFrame(dict(zip(self.columns, series, strict=True)), copy=False)
+
+
+class Family(NamedTuple):
+    """What a family declares about itself; see the attributes of `Model`."""
+
+    description: str
+    replays: bool
+    stationary: bool
+    unsuited: Callable[[Table], str | None]
+
+
+def declared(cls: type[Model]) -> Family:
+    """The facts that ``cls`` declares."""
+    return Family(cls._description, cls._replays, cls._stationary, cls._unsuited)
+
+
+def schema(model: Model) -> tuple[Column, ...]:
+    """The model's columns, with their types and roles."""
+    return model._columns
+
+
+def draw_values(model: Model, n: int, rng: Seed) -> Floats:
+    """``n`` rows as an array of shape ``(columns, n)``, not yet rounded or labelled."""
+    return model._values(n, rng)
+
+
+def draw_frames(model: Model, n: int, rng: Seed) -> Iterator[pd.DataFrame]:
+    """The rows of ``model.sample(n, rng)`` in pieces, in constant memory."""
+    return model._frames(n, rng)
+
+
+def with_gaps(model: Model) -> Model:
+    """The model's arrivals with gaps in place of any timestamps."""
+    return model._with_gaps()
+
+
+def with_selection(model: Model, selection: Selection) -> Model:
+    """The model, with the record of how it was chosen."""
+    return model._chosen(selection)
+
+
+def _on_table(fit: Callable[..., Model]) -> Callable[..., Model]:
+    """What every stationary family's ``fit`` shares: the trace is checked and encoded once."""
+
+    @functools.wraps(fit)
+    def checked(cls: type[Model], trace: TraceLike, *args: Any, **options: Any) -> Model:
+        # To a family that needs sizes, ``size`` is any column to divide, and not always the work.
+        size = None if "work" in cls._needs else options.get("size")
+        return fit(cls, as_table(trace, gap=options.get("gap"), size=size), *args, **options)
+
+    return checked
 
 
 def _block_sizes(columns: int) -> Iterator[int]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from corrlib._checks import whole_number
 from corrlib._column import Column, as_columns
 from corrlib._table import as_table
-from corrlib._types import Seed, TraceLike
+from corrlib._types import Name, Seed, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.marginals.columns import columns_for, fit_marginals
 from corrlib.marginals.standard import as_marginal
@@ -22,15 +22,25 @@ class IID(Model, tag="iid"):
     With empirical marginals the model embeds measured values.
     """
 
+    _description = "a model that draws each value independently from its column's distribution"
+
     def __init__(self, marginals: Any, *, columns: Sequence[Column | str] | None = None) -> None:
         given = marginals if isinstance(marginals, list | tuple) else [marginals]
         self.marginals = tuple(map(as_marginal, given))
         self._columns = columns_for(self.marginals, columns)
 
     @classmethod
-    def fit(cls, trace: TraceLike, *, marginals: Any = "auto", rng: Seed = None) -> Self:
+    def fit(
+        cls,
+        trace: TraceLike,
+        *,
+        marginals: Any = "auto",
+        gap: Name | None = None,
+        size: Name | None = None,
+        rng: Seed = None,
+    ) -> Self:
         """Fit each column's distribution: "auto", "step", "interpolated" or "standard"."""
-        table = as_table(trace)
+        table = as_table(trace, gap=gap, size=size)
         return cls(fit_marginals(table, marginals), columns=table.columns)
 
     def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
@@ -51,6 +61,9 @@ class Bootstrap(Model, tag="bootstrap"):
     count), so every row is equally likely. The model embeds the whole trace and replays it.
     """
 
+    _description = "a replay of stretches of the trace, in random order"
+    _replays = True
+
     def __init__(
         self,
         rows: ArrayLike,
@@ -69,9 +82,17 @@ class Bootstrap(Model, tag="bootstrap"):
         self._columns = as_columns(columns, len(table.columns))
 
     @classmethod
-    def fit(cls, trace: TraceLike, *, block: int | None = None, rng: Seed = None) -> Self:
+    def fit(
+        cls,
+        trace: TraceLike,
+        *,
+        block: int | None = None,
+        gap: Name | None = None,
+        size: Name | None = None,
+        rng: Seed = None,
+    ) -> Self:
         """Keep the trace. The default ``block`` is √n rows, at most the mean sequence length."""
-        table = as_table(trace)
+        table = as_table(trace, gap=gap, size=size)
         if block is None:
             block = max(1, min(round(len(table) ** 0.5), len(table) // len(table.sequences)))
         return cls(table.values.T, block=block, bounds=table.bounds, columns=table.columns)

@@ -2,13 +2,13 @@
 
 import warnings
 from abc import abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from corrlib._table import Table
 from corrlib._types import Floats
-from corrlib.diagnostics.correlation import mid_ranks
+from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.models.base import Model
 
@@ -47,37 +47,53 @@ def predictability(earlier: Floats, later: Floats) -> float:
     return float(np.sqrt(max(0.0, agreeing - chance) / (1 - chance))) if chance < 1 else 0.0
 
 
-def warn_of_lost_order(table: Table, generate: Callable[[int], Floats], family: str) -> None:
-    """Name the column whose lag-1 dependence the generated rows miss most, if they clearly do.
+def warn_of_lost_dependence(
+    table: Table,
+    model: Model,
+    remedy: str = "try copula",
+    *,
+    lags: int = 1,
+    concerning: Sequence[int] | None = None,
+    generate: Callable[[int], Floats] | None = None,
+) -> None:
+    """Name the dependence at lag 0 or 1 that the model's rows miss most, if they clearly do.
 
     Ranks and categories show what Pearson's correlation hides: one outlier sends it to zero, and
-    it reads a category's code as a quantity.
+    it reads a category's code as a quantity. ``concerning`` limits the check to pairs with one of
+    those columns, and ``generate(rows)`` stands in for the model's own rows.
     """
-    head = table.rows(0, min(len(table), 5 * _CHECKED_ROWS))
+    head, count = table.rows(0, min(len(table), 5 * _CHECKED_ROWS)), len(table.columns)
     later = np.flatnonzero(head.positions > 0)
-    if len(later) < _FEWEST_PAIRS:
+    checked = np.isin(np.arange(count), range(count) if concerning is None else concerning)
+    if len(later) < _FEWEST_PAIRS or not checked.any():
         return
-    made = generate(min(_CHECKED_ROWS, _CHECKED_VALUES // len(table.columns)))
-    worst, text = 3 / np.sqrt(min(len(later), made.shape[1])), None
-    for column, x, y in zip(table.columns, head.values, made, strict=True):
-        y = np.rint(y) if column.is_integer else y
-        nominal = column.is_categorical and not column.ordered
-        measure = predictability if nominal else _rank_correlation
-        real, kept = measure(x[later - 1], x[later]), measure(y[:-1], y[1:])
-        excess = real - kept - 0.1 if nominal else abs(real - kept) - max(0.1, abs(real) / 4)
-        if excess > worst:
-            what = "predictability" if nominal else "rank correlation"
-            worst = excess
-            text = (
-                f"the lag-1 {what} of column {column.name!r} is {real:.2f} in the trace but "
-                f"{kept:z.2f} in the {family} model"
-            )
-    if text:
-        remedy = "fit fewer columns or pool rare categories" if family == "copula" else "try copula"
-        warnings.warn(f"{text}; {remedy}", FidelityWarning, stacklevel=3)
 
+    # 1. The same measures on the trace and on generated rows.
+    rows = min(_CHECKED_ROWS, _CHECKED_VALUES // count)
+    made = model._values(rows, 0) if generate is None else generate(rows)
+    made = np.array(
+        [np.rint(y) if c.is_integer else y for c, y in zip(table.columns, made, strict=True)]
+    )
+    sample = Table(table.columns, made, np.array([0, made.shape[1]]))
+    real, kept = (correlations(t, 1, method="spearman") for t in (head, sample))
+    excess = np.abs(real - kept) - np.maximum(0.1, np.abs(real) / 4)
+    nominal = [i for i, c in enumerate(table.columns) if c.is_categorical and not c.ordered]
+    for i in nominal:
+        real[1, i, i] = predictability(head.values[i, later - 1], head.values[i, later])
+        kept[1, i, i] = predictability(made[i, :-1], made[i, 1:])
+        excess[1, i, i] = real[1, i, i] - kept[1, i, i] - 0.1
 
-def _rank_correlation(earlier: Floats, later: Floats) -> float:
-    if not np.ptp(earlier) or not np.ptp(later):
-        return 0.0
-    return float(np.corrcoef(mid_ranks(earlier), mid_ranks(later))[0, 1])
+    # 2. The largest miss, if chance cannot explain it among so many pairs.
+    excess = excess[: lags + 1] * (checked | checked[:, None])
+    lag, i, j = map(int, np.unravel_index(excess.argmax(), excess.shape))
+    chance = max(3.0, np.sqrt(2 * np.log(excess.size))) / np.sqrt(min(len(later), made.shape[1]))
+    if excess[lag, i, j] > chance:
+        first, second = table.names[i], table.names[j]
+        what = "predictability" if i == j and i in nominal else "rank correlation"
+        where = f"of column {first!r}" if i == j else f"between {first!r} and {second!r}"
+        warnings.warn(
+            f"the lag-{lag} {what} {where} is {real[lag, i, j]:.2f} in the trace but "
+            f"{kept[lag, i, j]:z.2f} in the {model.name} model; {remedy}",
+            FidelityWarning,
+            stacklevel=4,
+        )

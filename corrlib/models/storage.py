@@ -1,41 +1,25 @@
-"""Model files: JSON with a format version."""
+"""Opening model files of every format version.
+
+The columns of version 1 have no roles; a model decides those from their names as it is built.
+"""
 
 import json
-import math
 import os
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from corrlib import __version__
-from corrlib._files import atomic_write
 from corrlib._part import PARTS, Part
 from corrlib.errors import CorrlibError
 from corrlib.models import FAMILIES, family
+from corrlib.models.base import Model
 from corrlib.models.choice import Selection
-
-if TYPE_CHECKING:
-    from corrlib.models.base import Model
-
-FORMAT_VERSION = 1
+from corrlib.models.encoding import FORMAT_VERSION
 
 
-def save(model: "Model", path: str | os.PathLike[str]) -> None:
-    """Write ``model`` to ``path``, whole or not at all."""
-    document = {
-        "format_version": FORMAT_VERSION,
-        "written_by": f"corrlib {__version__}",
-        "model": model.name,
-        "selection": model.selection and _encode(model.selection._state()),
-        "parameters": _encode(model._state()),
-    }
-    with atomic_write(path) as handle:
-        handle.write(json.dumps(document, allow_nan=False, separators=(",", ":")) + "\n")
-
-
-def load(path: str | os.PathLike[str]) -> "Model":
+def load(path: str | os.PathLike[str]) -> Model:
     """Open a model that `Model.save` wrote. The file holds data only; nothing in it is run."""
     try:
         document = json.loads(Path(path).read_bytes())
@@ -76,24 +60,6 @@ def _part(tag: str) -> type[Part]:
     if tag not in PARTS:
         raise CorrlibError(f"it names {tag!r}, which only a newer corrlib could know")
     return PARTS[tag]
-
-
-def _encode(value: Any) -> Any:
-    if isinstance(value, Part):
-        return {"$part": value._tag, **_encode(value._state())}
-    if isinstance(value, np.ndarray):
-        flat = value.ravel().tolist()
-        values = flat if np.isfinite(value).all() else _encode(flat)
-        return {"$array": value.dtype.name, "shape": list(value.shape), "values": values}
-    if isinstance(value, dict):
-        return {key: _encode(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_encode(item) for item in value]
-    if isinstance(value, np.generic):
-        value = value.item()
-    if isinstance(value, float) and not math.isfinite(value):
-        return {"$float": repr(value)}
-    return value
 
 
 def _decode(value: Any) -> Any:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from corrlib._checks import one_of
 from corrlib._column import Column
 from corrlib._table import as_table, require_scale
-from corrlib._types import Floats, Seed, TraceLike
+from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.marginals.columns import fit_marginals
 from corrlib.models.transformed.base import TransformedVARMA
@@ -31,6 +31,8 @@ class VARTA(TransformedVARMA, tag="varta"):
     the model reports and its ``targets`` are in: "pearson", or "spearman", which also exists where
     the variance is infinite. With empirical marginals the model embeds measured values.
     """
+
+    _description = "a Gaussian autoregression, mapped to each column's distribution"
 
     _remedy = "change the target or the marginals"
 
@@ -56,6 +58,8 @@ class VARTA(TransformedVARMA, tag="varta"):
         method: str = "pearson",
         order: Any = None,
         base_fit: str = "least-squares",
+        gap: Name | None = None,
+        size: Name | None = None,
         rng: Seed = None,
     ) -> Self:
         """Fit the marginals, then the base that gives the trace's correlations up to ``lags``.
@@ -65,7 +69,7 @@ class VARTA(TransformedVARMA, tag="varta"):
         The base is Yule-Walker's VAR(lags), unless ``order`` asks `corrlib.varma.fit_varma` for a
         shorter one by the method ``base_fit``. No random numbers are used.
         """
-        table = as_table(trace, min_rows=3)
+        table = as_table(trace, gap=gap, size=size, min_rows=3)
         require_scale(table)
         fitted = fit_marginals(table, marginals)
         heavy = _without_variance(fitted, table.columns)

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from corrlib import diagnostics
 from corrlib._table import as_table
 from corrlib._types import Floats, Seed, TraceLike
-from corrlib.diagnostics.fidelity import LOADS, QueueComparison, TraceQueue
+from corrlib.diagnostics.fidelity import LOADS, QueueComparison, TraceQueue, table_for
 from corrlib.errors import CorrlibError
 from corrlib.plots.sources import Name, Samples, Source, finish, look, sources
 from corrlib.plots.style import plain, styled, subplots
@@ -34,11 +34,11 @@ def queue_wait(
     """
     if models is not None and not isinstance(models, Mapping):
         raise CorrlibError("models must map a label to each model, as in {'copula': model}")
-    shown = sources(trace, None, label)
+    shown = sources(table_for(trace, (models or {}).values(), gap, size), None, label)
     table = shown[0].table
     given = list((models or {}).items())
     measured = [m.table.index for _, m in given if isinstance(m, QueueComparison)]
-    queue = TraceQueue(table, np.unique(measured[0] if measured else loads).tolist(), gap, size)
+    queue = TraceQueue(table, np.unique(measured[0] if measured else loads).tolist())
     figure, ax = subplots()
     curves = [queue.target]
     ax.plot(queue.loads, queue.target, marker="o", **shown[0].look)
@@ -82,8 +82,8 @@ def queue_length(
     Service is exponential, with a mean in proportion to the row's work, at the speed that gives
     the trace the ``load``. Sequences are laid end to end.
     """
-    shown = sources(trace, samples, label)
-    queue = TraceQueue(shown[0].table, [load], gap, size)
+    shown = sources(trace, samples, label, gap, size)
+    queue = TraceQueue(shown[0].table, [load])
     generator = np.random.default_rng(rng)
     figure, ax = subplots()
     for source in shown:

@@ -36,11 +36,17 @@ class Source:
         return self.look["color"]
 
 
-def sources(trace: TraceLike, samples: Samples, label: str) -> list[Source]:
+def sources(
+    trace: TraceLike,
+    samples: Samples,
+    label: str,
+    gap: Name | None = None,
+    size: Name | None = None,
+) -> list[Source]:
     """The trace, then each sample in the trace's columns and category codes."""
     if samples is not None and not isinstance(samples, Mapping):
         raise CorrlibError("samples must map a label to each sample, as in {'model': rows}")
-    table = as_table(trace)
+    table = as_table(trace, gap=gap, size=size)
     found = [Source(plain(label), table, {"color": TRACE_COLOR, "linewidth": 2.2})]
     for number, (name, sample) in enumerate((samples or {}).items()):
         try:

@@ -7,7 +7,6 @@ from matplotlib.figure import Figure
 
 from corrlib import diagnostics
 from corrlib._checks import whole_number
-from corrlib._table import gap_index, work_index
 from corrlib._types import TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.plots.sources import Name, Names, Samples, chosen, finish, set_axis, sources
@@ -62,12 +61,11 @@ def amounts(
     ``gap`` and ``size`` default as in `corrlib.diagnostics.queue_error`; with no column of work,
     rows are counted. The default interval is a 400th of the trace. Sequences are laid end to end.
     """
-    shown = sources(trace, samples, label)
+    shown = sources(trace, samples, label, gap, size)
     table = shown[0].table
-    gaps = gap_index(table.columns) if gap is None else table.index(gap)
+    gaps, work = table.gap, table.work
     if gaps is None:
         raise CorrlibError("no column is called 'interarrival'; name one with gap=")
-    work = work_index(table.columns, gaps) if size is None else table.index(size)
     duration = np.maximum(table.values[gaps], 0).sum()
     if duration == 0:
         raise CorrlibError(f"no time passes in column {table.columns[gaps].name!r}; name another")

@@ -12,33 +12,18 @@ from typing import Any
 import numpy as np
 
 from corrlib._checks import one_of
-from corrlib._table import Table, as_table, gap_index, work_index
-from corrlib._types import Floats, Seed, TraceLike
+from corrlib._table import Table, as_table
+from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.diagnostics.drift import drifting_columns
 from corrlib.diagnostics.fidelity import copied_share
 from corrlib.errors import CorrlibError
-from corrlib.models import family
-from corrlib.models.base import Model
+from corrlib.models import FAMILIES, family
+from corrlib.models.base import Model, declared, with_selection
 from corrlib.models.baselines import Bootstrap
 from corrlib.models.choice import Selection
 from corrlib.selection.measures import Measures, Yardstick
 
-SIMPLEST_FIRST = (
-    "iid",
-    "gamma-ar",
-    "tes",
-    "ngar",
-    "markov",
-    "map",
-    "bmap",
-    "varta",
-    "vcapp",
-    "copula",
-    "multiscale",
-    "bootstrap",
-)
 _FEWEST_ROWS = 10
-_MOST_COLUMNS = 12  # for the families whose fit grows with a high power of the columns
 _ASPECTS = ("marginals", "correlations", "non-linear dependence", "queue")
 _TOO_SMALL_TO_MATTER = np.array([0.01, 0.02, 0.01])
 _CHANCE = np.array([1.4, 3.5, 2.0])  # times 1/√n: about what independent rows reach once in 20
@@ -63,19 +48,26 @@ class _Entry:
         return bool((self.misses <= np.maximum(1.0, other.misses + 0.5)).all())
 
 
-def select(trace: TraceLike, *, candidates: Sequence[str] | None = None, rng: Seed = None) -> Model:
+def select(
+    trace: TraceLike,
+    *,
+    candidates: Sequence[str] | None = None,
+    gap: Name | None = None,
+    size: Name | None = None,
+    rng: Seed = None,
+) -> Model:
     """Fit and rank the ``candidates`` (by default all that suit the trace); return the winner."""
-    table = as_table(trace, min_rows=_FEWEST_ROWS)
-    asked = [candidates] if isinstance(candidates, str) else candidates or SIMPLEST_FIRST
-    asked = [one_of("a candidate", name, SIMPLEST_FIRST) for name in asked]
+    table = as_table(trace, min_rows=_FEWEST_ROWS, gap=gap, size=size)
+    asked = [candidates] if isinstance(candidates, str) else candidates or FAMILIES
+    asked = [one_of("a candidate", name, FAMILIES) for name in asked]
     seed = int(np.random.default_rng(rng).integers(1 << 63))
     yardstick = Yardstick(table, int(np.clip(8_000_000 // len(table), 4, 40)), seed + 1)
     half = len(table) // 2
     chance = copied_share(table.rows(0, half), table.rows(half, len(table)))
 
     entries, dropped = [], {}
-    for name in (name for name in SIMPLEST_FIRST if name in asked):
-        if candidates is None and (why := _unsuited(name, table)):
+    for name in (name for name in FAMILIES if name in asked and declared(family(name)).stationary):
+        if candidates is None and (why := declared(family(name)).unsuited(table)):
             dropped[name] = f"not suited: {why}"
             continue
         try:
@@ -97,24 +89,7 @@ def select(trace: TraceLike, *, candidates: Sequence[str] | None = None, rng: Se
     blank = dict.fromkeys(ranking[0], np.nan)
     ranking += [blank | {"model": name, "status": why} for name, why in dropped.items()]
     reason = _reason(winner, best, entries)
-    return winner.model._chosen(Selection(reason, _findings(winner, yardstick), ranking))
-
-
-def _unsuited(name: str, table: Table) -> str | None:
-    columns = table.columns
-    gap = gap_index(columns)
-    if name in ("gamma-ar", "tes", "ngar") and all(c.is_categorical for c in columns):
-        return "it needs a numeric column"
-    if name == "gamma-ar" and not all(c.nonnegative for c in columns):
-        return "it needs columns that are never negative"
-    lone = len(columns) == 1 and columns[0].nonnegative and not columns[0].is_categorical
-    if name in ("map", "bmap", "markov") and gap is None and not lone:
-        return "it needs a column of gaps"
-    if name in ("bmap", "markov") and (lone or work_index(columns, gap) is None):
-        return "it needs a column of sizes"
-    if name in ("ngar", "vcapp") and len(columns) > _MOST_COLUMNS:
-        return f"it is slow with more than {_MOST_COLUMNS} columns"
-    return None
+    return with_selection(winner.model, Selection(reason, _findings(winner, yardstick), ranking))
 
 
 def _try(name: str, yardstick: Yardstick, chance: float, seed: int) -> _Entry:

@@ -9,9 +9,9 @@ import pandas as pd
 
 from corrlib._checks import whole_number
 from corrlib._table import Table, as_table
-from corrlib._types import Floats, Seed, TraceLike
+from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.diagnostics.correlation import correlations
-from corrlib.diagnostics.fidelity import TraceQueue, copied_share
+from corrlib.diagnostics.fidelity import TraceQueue, copied_share, table_for
 from corrlib.diagnostics.goodness import ks_distance
 from corrlib.errors import CorrlibError
 from corrlib.models.base import Model
@@ -111,6 +111,8 @@ def compare(
     models: Model | Sequence[Model] | Mapping[str, Model],
     *,
     replications: int = 40,
+    gap: Name | None = None,
+    size: Name | None = None,
     rng: Seed = None,
 ) -> pd.DataFrame:
     """A row per model, labelled by its name or its key in a dict, and a column per measure.
@@ -127,7 +129,7 @@ def compare(
     labelled = models if isinstance(models, Mapping) else _labelled(models)
     if not labelled:
         raise CorrlibError("give at least one model to compare with the trace")
-    yardstick = Yardstick(as_table(trace, min_rows=2), replications, rng)
+    yardstick = Yardstick(table_for(trace, labelled.values(), gap, size), replications, rng)
     rows = [yardstick.measure(model)[0] for model in labelled.values()]
     return pd.DataFrame(rows, pd.Index(list(labelled), name="model")).dropna(axis=1, how="all")
 

@@ -2,8 +2,7 @@
 
 import inspect
 import math
-import sys
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator
 from itertools import islice
 from numbers import Real
 from typing import Any
@@ -11,44 +10,11 @@ from typing import Any
 import pandas as pd
 
 from corrlib._checks import whole_number
-from corrlib._column import Column, encode_column
 from corrlib._types import Seed
 from corrlib.errors import CorrlibError
 from corrlib.models.base import Model
-from corrlib.simulators.roles import gap_column, numbers, unusable, work_column
-
-Row = dict[Any, Any]
-
-
-class Source:
-    """The rows of a model, without end, or those of a DataFrame, once."""
-
-    def __init__(self, model: Model | pd.DataFrame, gap: Any) -> None:
-        self.columns: tuple[Column, ...]
-        if isinstance(model, Model):
-            self.columns = model._columns
-        elif isinstance(model, pd.DataFrame):
-            self.columns = tuple(encode_column(n, s, None)[0] for n, s in model.head(0).items())
-        else:
-            raise CorrlibError(
-                f"expected a model or a DataFrame, not this {type(model).__name__}; "
-                "corrlib.load opens a model file"
-            )
-        self.model = model
-        self.gap = gap_column(self.columns, gap)
-
-    def rows(self, rng: Seed) -> Iterator[tuple[float, Row]]:
-        """Each gap with its row. SimPy would accept a NaN, and lose its clock to it."""
-        names, done = [column.name for column in self.columns], 0
-        model = self.model
-        for frame in model._frames(sys.maxsize, rng) if isinstance(model, Model) else [model]:
-            lists = [(numbers(s) if s.dtype.kind == "m" else s).tolist() for _, s in frame.items()]
-            gaps = numbers(frame.iloc[:, names.index(self.gap)]).tolist()
-            for gap, values in zip(gaps, zip(*lists, strict=True), strict=True):
-                if not 0 <= gap < math.inf:
-                    raise unusable(self.gap, gap, f"row {done} (counting from 0)")
-                yield gap, dict(zip(names, values, strict=True))
-                done += 1
+from corrlib.simulators.roles import work_column
+from corrlib.simulators.source import Row, Source
 
 
 def simpy_arrivals(

@@ -9,8 +9,8 @@ import ciw
 
 from corrlib._types import Seed
 from corrlib.errors import CorrlibError
-from corrlib.simulators.adapters import Row, Source
 from corrlib.simulators.roles import unusable
+from corrlib.simulators.source import Row, Source
 
 
 class Arrivals(ciw.dists.Distribution):

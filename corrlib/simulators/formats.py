@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from corrlib._column import Column
+from corrlib._vocabulary import UNITS
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.simulators.roles import amounts, gap_column, numbers, work_column
 
@@ -114,10 +115,9 @@ class Ns3:
     _HEADER = 12
 
     def __init__(self, columns: Sequence[Column], gap: Any, size: Any) -> None:
-        from corrlib._vocabulary import UNITS, unit_in
-
         self._gap = gap_column(columns, gap, _GAP_OPTION)
-        self._unit = float(UNITS[unit_in(str(self._gap)) or "s"][1])
+        unit = next(column.unit for column in columns if column.name == self._gap)
+        self._unit = float(UNITS.get(unit or "s", UNITS["s"])[1])
         named = str(size) in [str(column.name) for column in columns]
         self._fixed = float(size) if str(size).isdecimal() and not named else None
         if self._fixed is None:

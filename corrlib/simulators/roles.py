@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from corrlib._column import Column
-from corrlib._table import gap_index, work_index
+from corrlib._roles import assign_roles, gap_index, work_index
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError
 
@@ -20,7 +20,7 @@ def gap_column(columns: Sequence[Column], name: Any, option: str = "gap=") -> st
 
 def work_column(columns: Sequence[Column], name: Any, gap: str | int, option: str) -> str | int:
     """The column called ``name``; by default the one that the queue diagnostics take as work."""
-    default = work_index(columns, [column.name for column in columns].index(gap))
+    default = work_index(assign_roles(columns, gap))
     return _chosen(columns, name, default, "the work", option)
 
 

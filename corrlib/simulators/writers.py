@@ -12,7 +12,7 @@ from corrlib._checks import one_of, whole_number
 from corrlib._column import Column
 from corrlib._files import atomic_write
 from corrlib._types import Seed
-from corrlib.models.base import Model
+from corrlib.models.base import Model, draw_frames, schema
 from corrlib.simulators.formats import FORMATS
 
 _THREADS = 2
@@ -34,9 +34,9 @@ def export(
     readCSV). ``gap`` names the column of gaps for jmt and ns3; ``size`` names the column of bytes
     for ns3, or gives every packet that many. Floats are written so that they read back exactly.
     """
-    frames = model._frames(whole_number("n", n), rng)
+    frames = draw_frames(model, whole_number("n", n), rng)
     with atomic_write(path, "wb") as handle:
-        write_rows(model._columns, frames, handle, format=format, gap=gap, size=size)
+        write_rows(schema(model), frames, handle, format=format, gap=gap, size=size)
 
 
 def write_rows(

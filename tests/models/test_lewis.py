@@ -129,7 +129,7 @@ def test_what_the_fit_cannot_keep_is_warned_of():
         assert cl.GammaAR.fit(np.tile([1.0, 9, 2, 8], 50)).correlation == 0
     with pytest.warns(FidelityWarning, match="predictability of column 'x'"):
         cl.GammaAR.fit(pd.Series(list("a" * 50 + "b" * 50)))
-    with pytest.warns(FidelityWarning, match="between 'think' and 'response' at lag 1"):
+    with pytest.warns(FidelityWarning, match="lag-1 .* between 'think' and 'response'"):
         cl.GammaAR.fit(PROCESSES[-1].sample(2000, rng=0))
 
 

@@ -81,7 +81,7 @@ def test_what_the_fit_cannot_keep_is_warned_of():
     x = np.random.default_rng(0).standard_normal(3007)
     with pytest.warns(RepairWarning, match="at lag 7"):
         cl.TES.fit(x[7:] + x[:-7])
-    with pytest.warns(FidelityWarning, match="1.00 between 'a' and 'b' at lag 0"):
+    with pytest.warns(FidelityWarning, match="lag-0 .* between 'a' and 'b' is 1.00"):
         cl.TES.fit(pd.DataFrame({"a": x, "b": 2 * x}))
 
 

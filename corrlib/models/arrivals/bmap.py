@@ -1,22 +1,30 @@
 """The batch Markovian arrival process."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
 from corrlib._column import Column
+from corrlib._roles import assign_roles
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Ints, Seed, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.models.arrivals import process
 from corrlib.models.arrivals.convergence import Convergence
-from corrlib.models.arrivals.trace import find_gaps, positive_gaps
+from corrlib.models.arrivals.trace import positive_gaps, with_gaps_named
 from corrlib.models.base import Block, Model
+from corrlib.models.dependence import warn_of_lost_dependence
 from corrlib.models.marked import emissions
-from corrlib.models.marked.classes import checked_edges, class_edges, classify, find_sizes
+from corrlib.models.marked.classes import (
+    checked_edges,
+    class_edges,
+    classify,
+    find_sizes,
+    with_work_named,
+)
 from corrlib.phasetype import PhaseType
 from corrlib.phasetype.coupling import sojourns
 
@@ -34,6 +42,9 @@ class BMAP(Model, tag="bmap"):
     ``edges`` tell a size's mark, for `log_likelihood`. Each of ``others`` is a further column,
     given as ``sizes`` is. Column i holds the ``roles[i]``-th of gap, size and others.
     """
+
+    _description = "a Markovian arrival process whose arrivals carry the other columns"
+    _needs: ClassVar[tuple[str, ...]] = ("gaps", "work")
 
     def __init__(
         self,
@@ -57,7 +68,8 @@ class BMAP(Model, tag="bmap"):
         self._others = tuple(emissions.as_laws("each of others", o, [marks]) for o in others)
         self._laws = ((self.sizes,) if self.sizes else ()) + self._others
         names = ["interarrival", "size"][: 2 if self.sizes else 1]
-        self._columns, self._roles = emissions.arrange(columns, roles, names, [None, *self._laws])
+        named, self._roles = emissions.arrange(columns, roles, names, [None, *self._laws])
+        self._columns = assign_roles(named, named[self._roles.index(0)].name)
         if not isinstance(convergence, Convergence | None):
             raise CorrlibError("convergence is the report that fit makes; leave it out")
         self.convergence = convergence
@@ -94,10 +106,10 @@ class BMAP(Model, tag="bmap"):
         fitter = Fitter(
             order, structure, shape, restarts, max_iterations, tolerance, progress=progress, rng=rng
         )
-        table = as_table(trace, min_rows=MIN_ROWS)
-        gap_at = find_gaps(table, gap)
+        table, gap_at = with_gaps_named(as_table(trace, min_rows=MIN_ROWS), gap)
         gaps = positive_gaps(table, gap_at, warn=True)
         size_at = find_sizes(table, size, gap_at)
+        table = with_work_named(table, size)
         marks, count, cuts = np.zeros(len(table), dtype=np.int64), 1, None
         by_class: Any = None
         if size_at is not None:
@@ -120,7 +132,7 @@ class BMAP(Model, tag="bmap"):
             roles=roles,
             convergence=report,
         )
-        emissions.warn_of_lost_dependence(table, model, rest, "copula and varta join any columns")
+        warn_of_lost_dependence(table, model, "copula and varta join any columns", concerning=rest)
         return model
 
     @property

@@ -12,7 +12,8 @@ from corrlib._types import Floats, Seed, TraceLike
 from corrlib.marginals.columns import fit_marginals
 from corrlib.models.arrivals.bmap import BMAP, MIN_ROWS
 from corrlib.models.arrivals.convergence import Convergence
-from corrlib.models.arrivals.trace import find_gaps, positive_gaps
+from corrlib.models.arrivals.trace import positive_gaps, with_gaps_named
+from corrlib.models.dependence import warn_of_lost_dependence
 from corrlib.models.marked import emissions
 from corrlib.phasetype import PhaseType
 from corrlib.phasetype.matching import map_matrices
@@ -25,6 +26,9 @@ class MAP(BMAP, tag="map"):
     the rate ``D1[i, j]``. The rows of D0 + D1 sum to zero. Each of ``others`` is the distribution
     of a further column, independent of the gaps.
     """
+
+    _description = "a Markovian arrival process"
+    _needs = ("gaps",)
 
     def __init__(
         self,
@@ -53,6 +57,7 @@ class MAP(BMAP, tag="map"):
         *,
         order: int = 5,
         gap: str | int | None = None,
+        size: str | int | None = None,
         structure: str = "erlang",
         shape: Sequence[int] | None = None,
         restarts: int = 8,
@@ -76,14 +81,13 @@ class MAP(BMAP, tag="map"):
         fitter = Fitter(
             order, structure, shape, restarts, max_iterations, tolerance, progress=progress, rng=rng
         )
-        table = as_table(trace, min_rows=MIN_ROWS)
-        gap_at = find_gaps(table, gap)
+        table, gap_at = with_gaps_named(as_table(trace, min_rows=MIN_ROWS, gap=gap, size=size), gap)
         gaps = positive_gaps(table, gap_at, warn=True)
         D0, D, report = fitter.fit(gaps, np.zeros(len(gaps), dtype=np.int64), 1, table.bounds)
         rest, roles = emissions.roles_of(table, gap_at)
         others = fit_marginals(table.select(rest))
         model = cls(D0, D[0], others=others, columns=table.columns, roles=roles, convergence=report)
-        emissions.warn_of_lost_dependence(table, model, rest, "bmap joins sizes to the gaps")
+        warn_of_lost_dependence(table, model, "bmap joins sizes to the gaps", concerning=rest)
         return model
 
     @classmethod

@@ -1,29 +1,29 @@
 """Finding the gaps in a trace."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 
-from corrlib._table import Table, gap_index, require_scale
-from corrlib._types import Floats
+from corrlib._roles import possible_gaps
+from corrlib._table import Table, as_table, require_scale
+from corrlib._types import Floats, Name
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.models.arrivals.grid import spread_ties
 
 
-def find_gaps(table: Table, name: Any) -> int:
-    """The column called ``name``, or named like gaps, or else the first that could hold them."""
-    if name is not None:
-        return table.index(name)
-    found = gap_index(table.columns)
-    if found is not None:
-        return found
-    usable = (
-        i
-        for i, column in enumerate(table.columns)
-        if column.nonnegative and not column.is_categorical and table.values[i].any()
-    )
-    return next(usable, 0)
+def with_gaps_named(table: Table, name: Name | None) -> tuple[Table, int]:
+    """The table with a column of gaps, and its place; an arrival process cannot do without one."""
+    if name is None and table.gap is None:
+        found = [0] if len(table.columns) == 1 else possible_gaps(table.columns)
+        if not found:
+            raise CorrlibError(
+                f"none of {table.names} can be taken for the gaps between arrivals; name them with "
+                "gap= (--gap), or choose another model"
+            )
+        name = table.names[min(found, key=lambda i: not table.values[i].any())]
+    table = as_table(table, gap=name)
+    assert table.gap is not None
+    return table, table.gap
 
 
 def positive_gaps(table: Table, index: int, *, warn: bool) -> Floats:

@@ -10,9 +10,8 @@ import pandas as pd
 from corrlib._checks import one_of, whole_number
 from corrlib._column import Column
 from corrlib._table import Table, as_table
-from corrlib._types import Floats, Seed, TraceLike
-from corrlib.diagnostics.correlation import correlations
-from corrlib.errors import CorrlibError, FidelityWarning, ReplayWarning
+from corrlib._types import Floats, Name, Seed, TraceLike
+from corrlib.errors import CorrlibError, ReplayWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for, fit_marginals
 from corrlib.marginals.standard import as_marginal
@@ -28,13 +27,12 @@ from corrlib.models.copula.cube import (
 )
 from corrlib.models.copula.kernels import ABOVE_ZERO, BELOW_ONE
 from corrlib.models.copula.windows import Rings, first_rows, row_numbers
-from corrlib.models.dependence import MOST_LAGS, Correlated, warn_of_lost_order
+from corrlib.models.dependence import MOST_LAGS, Correlated, warn_of_lost_dependence
 
 _KINDS = ("multilinear", "approximate")
 _MOST_AXES = 10_000
 _MOST_ENTRIES = 400_000_000
 _MOST_REPLAYED = 0.5
-_MOST_LOST = 0.1
 
 
 class Copula(Correlated, tag="copula"):
@@ -44,6 +42,8 @@ class Copula(Correlated, tag="copula"):
     first, so m is its dimension over the number of ``marginals``. With m = 1 the rows are
     independent random vectors. A fitted model embeds measured values (Nassaj 2010, chapter 7).
     """
+
+    _description = "an empirical copula, which keeps how a row depends on the rows just before it"
 
     def __init__(
         self, copula: GridCopula, marginals: Any, *, columns: Sequence[Column | str] | None = None
@@ -74,6 +74,8 @@ class Copula(Correlated, tag="copula"):
         resolution: int | Sequence[int] | None = None,
         kind: str = "multilinear",
         marginals: Any = "auto",
+        gap: Name | None = None,
+        size: Name | None = None,
         rng: Seed = None,
     ) -> Self:
         """Count the trace's windows of ``window`` rows in the cells of a grid. Nothing is random.
@@ -87,7 +89,7 @@ class Copula(Correlated, tag="copula"):
         """
         window = whole_number("window", window, 1)
         approximate = one_of("kind", kind, _KINDS) == "approximate"
-        table = as_table(trace, min_rows=max(2, window))
+        table = as_table(trace, gap=gap, size=size, min_rows=max(2, window))
         _require_room(table, window)
         each = None if resolution is None else resolutions(resolution, len(table.columns))
         stepped = approximate and isinstance(marginals, str) and marginals == "auto"
@@ -101,9 +103,8 @@ class Copula(Correlated, tag="copula"):
         model = cls(copula, fitted, columns=table.columns)
         model._warn_of_replay(table)
         if each is None:
-            model._warn_of_lost_correlation(table)
-            if window > 1 and any(column.is_categorical for column in table.columns):
-                warn_of_lost_order(table, lambda rows: model._values(rows, 0), model.name)
+            remedy = "fit fewer columns or a shorter window, pool rare categories, or try varta"
+            warn_of_lost_dependence(table, model, remedy, lags=min(window - 1, 1))
         return model
 
     def correlations(self, lags: int = 5) -> Floats:
@@ -182,26 +183,6 @@ class Copula(Correlated, tag="copula"):
             remedy = "lower the resolution"
         if share > _MOST_REPLAYED:
             warnings.warn(f"{share:.0%} of the {what}; {remedy}", ReplayWarning, stacklevel=3)
-
-    def _warn_of_lost_correlation(self, table: Table) -> None:
-        """The default grid can be too coarse: many columns or a long window on a short trace."""
-        numeric = [d for d, column in enumerate(table.columns) if not column.is_categorical]
-        if not numeric:
-            return
-        lags = min(self.window - 1, 5)
-        theirs = correlations(table.select(numeric), lags)
-        ours = self.correlations(lags)[:, numeric][:, :, numeric]
-        lost = np.abs(theirs) - np.sign(theirs) * ours
-        h, i, j = np.unravel_index(lost.argmax(), lost.shape)
-        if lost[h, i, j] > max(_MOST_LOST, 4 / len(table) ** 0.5):
-            first, second = (self.columns[numeric[k]] for k in (i, j))
-            warnings.warn(
-                f"the lag-{h} correlation of {first!r} with {second!r} is {theirs[h, i, j]:.2f} in "
-                f"the trace but {ours[h, i, j]:.2f} in the copula; fit fewer columns, a shorter "
-                "window or empirical marginals, or try the model 'varta'",
-                FidelityWarning,
-                stacklevel=3,
-            )
 
 
 def _require_room(table: Table, window: int) -> None:

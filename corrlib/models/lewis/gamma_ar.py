@@ -8,14 +8,14 @@ import numpy as np
 
 from corrlib._column import Column
 from corrlib._table import Table, as_table
-from corrlib._types import Floats, Seed, TraceLike
+from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.marginals.standard import Standard, as_marginal
 from corrlib.models import columnwise
 from corrlib.models.base import Block
-from corrlib.models.dependence import warn_of_lost_order
+from corrlib.models.dependence import warn_of_lost_dependence
 from corrlib.models.lewis.kernels import recur
 from corrlib.models.lewis.process import ANY, BELOW_ONE, POSITIVE, Draws, Process, numbers
 
@@ -31,6 +31,9 @@ class GammaAR(Process, tag="gamma-ar"):
     Lists of parameters give several columns, independent of each other. ``independent`` then has
     an entry per column: None for the next gamma process, or a marginal to draw from instead.
     """
+
+    _description = "an autoregression with a gamma distribution"
+    _needs = ("numbers", "no negatives")
 
     _parameters = ("correlation", "shape", "scale", "shift")
 
@@ -66,13 +69,20 @@ class GammaAR(Process, tag="gamma-ar"):
         self._follow(*(one or next(gammas) for one in self._independent), columns=columns)
 
     @classmethod
-    def fit(cls, trace: TraceLike, *, rng: Seed = None) -> Self:
+    def fit(
+        cls,
+        trace: TraceLike,
+        *,
+        gap: Name | None = None,
+        size: Name | None = None,
+        rng: Seed = None,
+    ) -> Self:
         """Match each column's mean, variance and lag-1 correlation.
 
         A column with negative values is shifted to start at its least. One of labels, or with at
         most two values, is drawn independently from its own frequencies.
         """
-        table = as_table(trace, min_rows=5)
+        table = as_table(trace, gap=gap, size=size, min_rows=5)
         found: dict[str, Any] = {name: [] for name in cls._parameters}
         independent: list[Any] = []
         for i, (column, x) in enumerate(zip(table.columns, table.values, strict=True)):
@@ -88,9 +98,8 @@ class GammaAR(Process, tag="gamma-ar"):
                     found, (correlation, shape, mean / shape, shift), strict=True
                 ):
                     found[name].append(value)
-        columnwise.warn_of_cross_correlation(table, "GammaAR")
         model = cls(**found, independent=independent, columns=table.columns)
-        warn_of_lost_order(table, lambda rows: model._values(rows, 0), model.name)
+        warn_of_lost_dependence(table, model)
         return model
 
     def _correlations(self, lags: np.ndarray) -> Floats:

@@ -57,7 +57,7 @@ class Process(Correlated):
 
 def numbers(name: str, value: Any, must: str, count: int) -> tuple[float, ...]:
     """``count`` checked floats, from as many or from one."""
-    values = columnwise.per_column(name, value, count)
+    values = columnwise.numbers(name, value, count)
     if not _RANGES[must](values).all():
         raise CorrlibError(f"{name} must {must}, not {value}")
     return tuple(values.tolist())

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
 from corrlib._column import Column
-from corrlib._table import Table, work_index
+from corrlib._table import Table, as_table
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError, RepairWarning
 
@@ -116,6 +116,16 @@ def find_sizes(table: Table, name: Any, gap: int | None) -> int | None:
         if table.index(name) == gap:
             raise CorrlibError(f"column {name!r} cannot hold both gaps and sizes; name another")
         return table.index(name)
-    work = work_index(table.columns, gap)
     others = [i for i in range(len(table.columns)) if i != gap]
-    return min(others, key=lambda i: (np.ptp(table.values[i]) == 0, i != work), default=None)
+    return min(others, key=lambda i: (np.ptp(table.values[i]) == 0, i != table.work), default=None)
+
+
+def with_work_named(table: Table, name: Any) -> Table:
+    """The column that was named for dividing is also the work, if it can be."""
+    if (
+        name is None
+        or table.index(name) == table.gap
+        or table.columns[table.index(name)].is_categorical
+    ):
+        return table
+    return as_table(table, size=name)

@@ -1,7 +1,6 @@
 """A column's distribution in each group of rows, and where the columns stand."""
 
 import numbers
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,18 +10,15 @@ from corrlib._checks import one_of, whole_number
 from corrlib._column import Column, as_columns
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
-from corrlib.errors import CorrlibError, FidelityWarning
+from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import fit_marginals
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.marginals.standard import as_marginal
-from corrlib.models.base import Model
 from corrlib.models.marked.kernels import deal
 
 Laws = tuple[Marginal, ...]
 """One column's distribution in each group."""
-
-_CHECKED_ROWS = 20_000
 
 
 def as_laws(name: str, given: Any, counts: Sequence[int]) -> Laws:
@@ -131,25 +127,3 @@ def roles_of(table: Table, *leading: int | None) -> tuple[list[int], list[int]]:
     first = [i for i in leading if i is not None]
     rest = [i for i in range(len(table.columns)) if i not in first]
     return rest, np.argsort(first + rest).tolist()
-
-
-def warn_of_lost_dependence(table: Table, model: Model, rest: Sequence[int], remedy: str) -> None:
-    """Warn if a rank correlation of one of the columns ``rest``, at lag 0 or 1, is clearly lost."""
-    from corrlib.diagnostics.correlation import correlations
-
-    head = table.rows(0, _CHECKED_ROWS)
-    if not rest or np.diff(head.bounds).max() < 2:
-        return
-    generated = Table(table.columns, model._values(_CHECKED_ROWS, 0), np.array([0, _CHECKED_ROWS]))
-    real, kept = (correlations(rows, 1, method="spearman") for rows in (head, generated))
-    concerned = np.isin(np.arange(len(table.columns)), rest)
-    lost = np.abs(real - kept) * (concerned | concerned[:, None])
-    if lost.max() > 0.1 + 3 / np.sqrt(len(head)):
-        lag, i, j = np.unravel_index(np.argmax(lost), lost.shape)
-        warnings.warn(
-            f"the rank correlation of {table.columns[i].name!r} with {table.columns[j].name!r} at "
-            f"lag {lag} is {real[lag, i, j]:.2f} in the trace but {kept[lag, i, j]:.2f} in the "
-            f"{model.name} model; {remedy}",
-            FidelityWarning,
-            stacklevel=3,
-        )

@@ -10,13 +10,20 @@ from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
 from corrlib._column import Column
-from corrlib._table import Table, as_table, gap_index, require_scale
+from corrlib._table import Table, as_table, require_scale
 from corrlib._types import Floats, Ints, Seed, TraceLike
 from corrlib.errors import CorrlibError, RepairWarning, ReplayWarning
 from corrlib.models.base import Block, Model
+from corrlib.models.dependence import warn_of_lost_dependence
 from corrlib.models.marked import emissions
 from corrlib.models.marked.chain import Chain
-from corrlib.models.marked.classes import checked_edges, class_edges, classify, find_sizes
+from corrlib.models.marked.classes import (
+    checked_edges,
+    class_edges,
+    classify,
+    find_sizes,
+    with_work_named,
+)
 from corrlib.models.markov.histories import checked_order, decode, encode
 
 _MOST_GAP_LAWS = 256
@@ -36,6 +43,9 @@ class Markov(Model, tag="markov"):
     a further column, given as ``gaps`` is. Column i holds the ``roles[i]``-th of gap, size and
     others.
     """
+
+    _description = "a Markov chain"
+    _needs = ("gaps", "work")
 
     def __init__(
         self,
@@ -87,7 +97,7 @@ class Markov(Model, tag="markov"):
         from corrlib.models.markov.counting import count_transitions
 
         order = whole_number("order", order, 1)
-        table = as_table(trace, min_rows=2)
+        table = with_work_named(as_table(trace, min_rows=2, gap=gap), size)
         require_scale(table)
         longest = int(np.diff(table.bounds).max())
         if longest <= order:
@@ -132,7 +142,7 @@ class Markov(Model, tag="markov"):
                 ReplayWarning,
                 stacklevel=2,
             )
-        emissions.warn_of_lost_dependence(table, model, rest, "copula and varta join any columns")
+        warn_of_lost_dependence(table, model, "copula and varta join any columns", concerning=rest)
         return model
 
     @property
@@ -213,7 +223,7 @@ class Markov(Model, tag="markov"):
 
 def _leading_columns(table: Table, gap: Any, size: Any) -> tuple[int | None, int]:
     """The gaps, and the column to divide: the gaps themselves if nothing else varies."""
-    gap_at = gap_index(table.columns) if gap is None else table.index(gap)
+    gap_at = table.gap
     if size is not None and gap is None and table.index(size) == gap_at:
         return None, table.index(size)
     size_at = find_sizes(table, size, gap_at)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from corrlib._checks import whole_number
 from corrlib._column import Column, as_columns
 from corrlib._table import as_table
-from corrlib._types import Seed, TraceLike
+from corrlib._types import Name, Seed, TraceLike
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.models.base import Block, Model
 from corrlib.models.multiscale.calibration import calibrate
@@ -39,6 +39,8 @@ class Multiscale(Model, tag="multiscale"):
     once before it uses any again.
     """
 
+    _description = "a model that follows the trace's bursts over many time scales"
+
     def __init__(
         self,
         rows: ArrayLike,
@@ -56,13 +58,21 @@ class Multiscale(Model, tag="multiscale"):
         self._columns = as_columns(columns, len(self._rows))
 
     @classmethod
-    def fit(cls, trace: TraceLike, *, memory: int | None = None, rng: Seed = None) -> Self:
+    def fit(
+        cls,
+        trace: TraceLike,
+        *,
+        memory: int | None = None,
+        gap: Name | None = None,
+        size: Name | None = None,
+        rng: Seed = None,
+    ) -> Self:
         """Keep the least of the trace's order that gives its queue, correlations and burstiness.
 
         ``memory`` caps the largest block, in rows: less gives paths that differ more from the
         trace's outline, and may cost fidelity.
         """
-        table = as_table(trace, min_rows=_FEWEST_ROWS)
+        table = as_table(trace, gap=gap, size=size, min_rows=_FEWEST_ROWS)
         memory = None if memory is None else whole_number("memory", memory, 1)
         (kept, cascade), verdict = calibrate(table, memory, np.random.default_rng(rng))
         if verdict.queue_error > _WORST_QUIET_ERROR:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from corrlib._checks import MAX_COLUMNS, whole_number
 from corrlib._column import default_names
 from corrlib._part import Part
+from corrlib._table import per_column
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError
 from corrlib.models.ngar import terms as language
@@ -145,7 +146,7 @@ def as_equations(coefficients: Any, names: Sequence[Name]) -> Equations:
             "give several columns' coefficients by column, as in "
             "{'a': {'b[t-1]': 0.5}, 'b': {'a[t-1]^2': 0.1}}"
         )
-    rows = language.per_column(given, names, {}) if _by_column(given) else [given]
+    rows = per_column("coefficients", given, names, {}) if _by_column(given) else [given]
     return Equations(
         [language.read_terms([str(term) for term in row], names) for row in rows],
         [list(row.values()) for row in rows],

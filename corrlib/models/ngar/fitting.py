@@ -9,7 +9,7 @@ import numpy as np
 
 from corrlib._checks import one_of
 from corrlib._column import Column
-from corrlib._table import Table
+from corrlib._table import Table, per_column
 from corrlib._types import Floats, Ints
 from corrlib.diagnostics.independence import (
     cell_codes,
@@ -28,7 +28,7 @@ from corrlib.models.ngar.estimation import BY_ORDER, METHODS, Estimate, estimate
 from corrlib.models.ngar.process import Process, require_stationary
 from corrlib.models.ngar.remedies import apply_remedies
 from corrlib.models.ngar.stepwise import propose_terms, usual_reach
-from corrlib.models.ngar.terms import Name, Term
+from corrlib.models.ngar.terms import Term
 
 FEWEST_ROWS = 10
 _REMEDIES = ("auto", "map", "reflect")
@@ -76,7 +76,7 @@ class Fitter:
         self.table = with_logarithms(trace, self.log)
         self.remedies = [
             "auto" if c is True else c is not False and one_of("keep_positive", c, _REMEDIES)
-            for c in language.per_column(keep_positive, self.names, "auto")
+            for c in per_column("keep_positive", keep_positive, self.names, "auto")
         ]
 
     def candidates(self, order: Any, terms: Any) -> list[Candidate]:
@@ -89,12 +89,15 @@ class Fitter:
                     f"method={self.method!r} fits every lag up to an order; give order=, or fit "
                     "these terms with method='extended-yule-walker'"
                 )
-            texts = language.per_column(terms, self.names, [])
+            shared = [terms] * len(self.names)  # a list holds one equation's terms
+            texts = per_column(
+                "terms", terms if isinstance(terms, Mapping) else shared, self.names, []
+            )
             given = [language.read_terms(text, self.names) for text in texts]
             language.check_order(language.longest_lag(given), len(given))
             return [Candidate(given, self._method("extended-yule-walker"))]
         if order is not None:
-            return [self._every_lag(_each("orders", order, self.names, 0))]
+            return [self._every_lag(per_column("orders", order, self.names, 0))]
         proposals = propose_terms(self.table)
         if self.method in BY_ORDER:
             return [self._every_lag([language.longest_lag([row]) for row in proposals[0]])]
@@ -105,7 +108,7 @@ class Fitter:
     ) -> tuple[dict[str, Any], list[CorrlibWarning]]:
         """The arguments of the fitted `NGAR`, and the warnings that go with it."""
         table, notes = self.table, list[CorrlibWarning]()
-        choices = _each("innovations", innovations, self.names, "empirical")
+        choices = per_column("innovations", innovations, self.names, "empirical")
         equations, residuals, record = self._estimated(candidate, rng, notes)
         if candidate.proposed and self.method == "auto" and _worth_refining(equations, record):
             with suppress(CorrlibError):
@@ -133,7 +136,7 @@ class Fitter:
             adjust=candidate.proposed and self.method == "auto",
         )
         columns = [
-            column if kept or log or column.is_categorical else Column(column.name, column.dtype)
+            column if kept or log or column.is_categorical else column.replace(nonnegative=False)
             for column, kept, log in zip(self.trace.columns, self.remedies, self.log, strict=True)
         ]
         return {
@@ -220,14 +223,6 @@ def residuals_of(equations: Equations, table: Table) -> Table:
         np.subtract(observed[rows], row, out=row)
     columns = tuple(Column(column.name) for column in table.columns)
     return Table(columns, values, np.unique(rows.searchsorted(table.bounds)))
-
-
-def _each(what: str, option: Any, names: Sequence[Name], default: Any) -> list[Any]:
-    if isinstance(option, Mapping) or not isinstance(option, list | tuple):
-        return language.per_column(option, names, default)
-    if len(option) != len(names):
-        raise CorrlibError(f"{len(option)} {what} for {len(names)} column(s); give one for each")
-    return list(option)
 
 
 def _damped(equations: Equations, rows: int, notes: list[CorrlibWarning]) -> Equations:

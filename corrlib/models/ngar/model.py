@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from corrlib._checks import one_of, whole_number
 from corrlib._column import Column, as_columns
 from corrlib._table import Table, as_table
-from corrlib._types import Floats, Seed, TraceLike
+from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, DivergenceError, RepairWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.standard import as_marginal
 from corrlib.models.base import Block
-from corrlib.models.dependence import MOST_LAGS, Correlated, warn_of_lost_order
+from corrlib.models.dependence import MOST_LAGS, Correlated, warn_of_lost_dependence
 from corrlib.models.ngar import intervals, ranking
 from corrlib.models.ngar.equations import as_equations, column_names
 from corrlib.models.ngar.estimation import Estimate
@@ -46,6 +46,9 @@ class NGAR(Correlated, tag="ngar"):
     `fit` supplies ``coupling``, ``maps`` and ``estimate``. With empirical innovations or a map,
     the model embeds measured values.
     """
+
+    _description = "an autoregression whose errors have any distribution"
+    _needs = ("numbers", "few columns")
 
     def __init__(
         self,
@@ -113,6 +116,8 @@ class NGAR(Correlated, tag="ngar"):
         divergence: str = "restart",
         lags: int | None = None,
         cells: int | None = None,
+        gap: Name | None = None,
+        size: Name | None = None,
         rng: Seed = None,
     ) -> Self:
         """Estimate the coefficients, then the distribution of the residuals.
@@ -133,7 +138,7 @@ class NGAR(Correlated, tag="ngar"):
         ``order``, ``terms``, ``innovations`` and ``keep_positive`` may be dicts by column.
         """
         fitter = Fitter(
-            as_table(trace, min_rows=FEWEST_ROWS),
+            as_table(trace, gap=gap, size=size, min_rows=FEWEST_ROWS),
             method=method,
             log=log,
             keep_positive=keep_positive,
@@ -144,7 +149,7 @@ class NGAR(Correlated, tag="ngar"):
         candidates = fitter.candidates(order, terms)
         model = ranking.best_fit(cls, fitter, candidates, innovations, np.random.default_rng(rng))
         if order is None and terms is None:
-            warn_of_lost_order(fitter.trace, lambda rows: model._pilot(rows, 0)[0], model.name)
+            warn_of_lost_dependence(fitter.trace, model, generate=lambda n: model._pilot(n, 0)[0])
         return model
 
     @classmethod

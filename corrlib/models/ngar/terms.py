@@ -2,12 +2,13 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from corrlib._checks import whole_number
+from corrlib._roles import place_of
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError
 
@@ -93,14 +94,6 @@ def evaluate(terms: Sequence[Term], values: Floats, rows: Ints) -> Floats:
     return out
 
 
-def per_column(option: Any, names: Sequence[Name], default: Any) -> list[Any]:
-    """A value for each column, from one for all or from a dict by column name."""
-    if not isinstance(option, Mapping):
-        return [option] * len(names)
-    given = {place_of(name, names): value for name, value in option.items()}
-    return [given.get(place, default) for place in range(len(names))]
-
-
 def flagged(option: Any, names: Sequence[Name]) -> list[bool]:
     """For each column, whether ``option`` covers it: True, False, a name or a list of names."""
     if isinstance(option, bool | np.bool_):
@@ -113,16 +106,6 @@ def flagged(option: Any, names: Sequence[Name]) -> list[bool]:
 def named(flags: Sequence[bool], names: Sequence[Name]) -> list[Name]:
     """The names of the flagged columns."""
     return [name for name, flag in zip(names, flags, strict=True) if flag]
-
-
-def place_of(name: Any, names: Sequence[Name]) -> int:
-    """The place of a column, whose name may have passed through a term's text."""
-    if name in names:
-        return list(names).index(name)
-    written = [str(known).strip() for known in names]
-    if str(name).strip() not in written:
-        raise CorrlibError(f"there is no column {name!r}; the columns are {list(names)}")
-    return written.index(str(name).strip())
 
 
 def _products(text: Any) -> list[list[tuple[str, int, float]]]:

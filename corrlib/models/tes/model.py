@@ -9,7 +9,7 @@ import numpy as np
 from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._table import as_table
-from corrlib._types import Floats, Seed, TraceLike
+from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.marginals.base import Marginal
@@ -20,7 +20,7 @@ from corrlib.models.base import Block
 from corrlib.models.dependence import (
     MOST_LAGS,
     Correlated,
-    warn_of_lost_order,
+    warn_of_lost_dependence,
 )
 from corrlib.models.tes import fitting, spectrum
 from corrlib.models.tes.kernels import walk
@@ -42,6 +42,9 @@ class TES(Correlated, tag="tes"):
     With a list of marginals the columns are independent of each other, ``innovation`` is a list
     too, and ``stitching`` and ``sign`` may be. Empirical marginals embed measured values.
     """
+
+    _description = "a random walk on a circle, mapped to each column's distribution"
+    _needs = ("numbers",)
 
     def __init__(
         self,
@@ -73,6 +76,8 @@ class TES(Correlated, tag="tes"):
         marginals: Any = "auto",
         stitching: float | None = None,
         sign: int | None = None,
+        gap: Name | None = None,
+        size: Name | None = None,
         rng: Seed = None,
     ) -> Self:
         """Match each column's first ``lags`` autocorrelations, at most 200, by least squares.
@@ -83,7 +88,7 @@ class TES(Correlated, tag="tes"):
         lags = whole_number("lags", lags, 1, _MOST_FITTED_LAGS)
         stitchings = fitting.STITCHINGS if stitching is None else _stitchings(stitching, 1)
         signs = (1, -1) if sign is None else _signs(sign, 1)
-        table = as_table(trace, min_rows=10)
+        table = as_table(trace, gap=gap, size=size, min_rows=10)
         pairs = table.pair_counts(min(lags, len(table) // 4))[1:]
         lags = int((pairs > pairs[0] / 4).sum())  # short sequences say little of the rest
         fitted, choices = fit_marginals(table, marginals), []
@@ -102,10 +107,9 @@ class TES(Correlated, tag="tes"):
                     stacklevel=2,
                 )
             choices.append(choice)
-        columnwise.warn_of_cross_correlation(table, "TES")
         found: Any = dict(zip(fitting.Choice._fields, zip(*choices, strict=True), strict=True))
         model = cls(fitted, **found, columns=table.columns)
-        warn_of_lost_order(table, lambda rows: model._values(rows, 0), model.name)
+        warn_of_lost_dependence(table, model)
         return model
 
     def correlations(self, lags: int = 5) -> Floats:
@@ -195,14 +199,14 @@ def _intervals(innovation: Any) -> Floats:
 
 
 def _stitchings(given: Any, count: int) -> tuple[float, ...]:
-    values = columnwise.per_column("stitching", given, count)
+    values = columnwise.numbers("stitching", given, count)
     if ((values < 0) | (values > 1)).any():
         raise CorrlibError(f"stitching must lie in [0, 1], not {given}")
     return tuple(values.tolist())
 
 
 def _signs(given: Any, count: int) -> tuple[int, ...]:
-    values = columnwise.per_column("sign", given, count)
+    values = columnwise.numbers("sign", given, count)
     if (abs(values) != 1).any():
         raise CorrlibError(f"sign must be 1 for TES+ or -1 for TES-, not {given}")
     return tuple(map(int, values))

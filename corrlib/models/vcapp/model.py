@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._table import as_table, per_column, require_scale
-from corrlib._types import Seed, TraceLike
+from corrlib._types import Name, Seed, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.models.transformed.base import TransformedVARMA
@@ -38,6 +38,9 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
     variance beyond the base's reach falls c times. A discrete fit embeds measured values.
     """
 
+    _description = "a model of phase-type distributions, coupled by a Gaussian autoregression"
+    _needs = ("few columns",)
+
     _remedy = "raise refinement or use VARTA"
 
     def __init__(
@@ -63,6 +66,8 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
         refinement: int | None = None,
         order: Any = None,
         base_fit: str = "least-squares",
+        gap: Name | None = None,
+        size: Name | None = None,
         rng: Seed = None,
     ) -> Self:
         """Fit the marginals, then the base that gives the trace's correlations (their Fig. 2).
@@ -73,11 +78,11 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
         column too. ``refinement`` is by default the least that meets the targets, and 1 in the
         paper. ``lags``, ``order`` and ``base_fit`` are as in `VARTA.fit`.
         """
-        table = as_table(trace, min_rows=3)
+        table = as_table(trace, gap=gap, size=size, min_rows=3)
         require_scale(table)
         targets = Targets.measured(table, lags, order, "pearson")
-        choices = per_column(table, "marginals", marginals, "auto")
-        orders = per_column(table, "phases", phases, None)
+        choices = per_column("marginals", marginals, table.names, "auto")
+        orders = per_column("phases", phases, table.names)
         fitted = list(map(fit_phase_type, table.columns, table.values, choices, orders))
 
         @cache

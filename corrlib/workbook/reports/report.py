@@ -35,7 +35,7 @@ class Report:
         fitting, judging = np.random.default_rng(rng).spawn(2)
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", CorrlibWarning)
-            self.trace = read_trace(path, **{"missing": "refuse", **reading})
+            self.trace = read_trace(path, **reading)
             self.model = selection.fit(self.trace, rng=fitting)
             self._found = evidence.gather(as_table(self.trace), self.model, judging)
         ours = (str(w.message) for w in caught if issubclass(w.category, CorrlibWarning))

@@ -4,8 +4,8 @@ import json
 import shlex
 from typing import Any, NamedTuple
 
-from corrlib._table import Table, gap_index, work_index
-from corrlib._vocabulary import AMOUNT, mentions
+from corrlib._roles import possible_gaps
+from corrlib._table import Table, as_table
 
 _LOAD = 0.7
 
@@ -29,13 +29,7 @@ print(next(stream))"""
     found = [Snippet("Python", "", "python", rows)]
     sample = f"corrlib sample {shlex.quote(model_file)} -n 100000 --seed 1"
     commands = [f"{sample} -o rows.csv"]
-    named = gap_index(table.columns)
-    durations = (
-        i
-        for i, column in enumerate(table.columns)
-        if work_index([column], None) == 0 and not mentions(str(column.name), AMOUNT)
-    )
-    gap = next(durations, None) if named is None else named
+    named, gap = table.gap, next(iter(possible_gaps(table.columns)), None)
     if gap is not None and table.values[gap].any():
         name = table.columns[gap].name
         guess = "" if named is not None else f" It takes {name} for the gaps; change gap= if not."
@@ -48,7 +42,7 @@ print(next(stream))"""
 
 
 def _queues(table: Table, gap: int, load: str, guess: str) -> list[Snippet]:
-    work = work_index(table.columns, gap)
+    work = as_table(table, gap=table.names[gap]).work
     work = work if work is not None and table.values[work].any() else None
     mean_gap, gaps = table.values[gap].mean(), _literal(table.columns[gap].name)
     if work is None:

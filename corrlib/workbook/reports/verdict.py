@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from corrlib._table import gap_index
 from corrlib.diagnostics.fidelity import QueueComparison
-from corrlib.models.base import Model
+from corrlib.models.base import Model, declared
 from corrlib.workbook.reports.evidence import INDEPENDENT, Correlation, Evidence
 
 FEW_ROWS = 200
@@ -22,20 +21,6 @@ _LIMITS = {  # a model is good up to the first figure, and fair up to the second
     "correlation": (0.1, 0.2),
     "distribution": (0.05, 0.1),
     "copied": (0.05, 0.5),
-}
-_FAMILIES = {
-    "iid": "a model that draws each value independently from its column's distribution",
-    "bootstrap": "a replay of stretches of the trace, in random order",
-    "copula": "an empirical copula, which keeps how a row depends on the rows just before it",
-    "ngar": "an autoregression whose errors have any distribution",
-    "gamma-ar": "an autoregression with a gamma distribution",
-    "tes": "a random walk on a circle, mapped to each column's distribution",
-    "varta": "a Gaussian autoregression, mapped to each column's distribution",
-    "vcapp": "a model of phase-type distributions, coupled by a Gaussian autoregression",
-    "markov": "a Markov chain",
-    "map": "a Markovian arrival process",
-    "bmap": "a Markovian arrival process whose arrivals carry the other columns",
-    "multiscale": "a model that follows the trace's bursts over many time scales",
 }
 
 
@@ -65,7 +50,7 @@ def dependence(found: Evidence, model: Model) -> Answer:
         reasons.append(
             "No queue was run, as that needs gaps: name the timestamps with --time, or call the "
             "column of gaps interarrival."
-            if gap_index(found.table.columns) is None
+            if found.table.gap is None
             else "No queue was run, as every gap is zero."
         )
         matters = real and strength >= _STRONG
@@ -105,7 +90,7 @@ def dependence(found: Evidence, model: Model) -> Answer:
 
 def choice(model: Model) -> Answer:
     """Which model?"""
-    reasons = [f"This is {_FAMILIES[model.name]}."] if model.name in _FAMILIES else []
+    reasons = [f"This is {text}."] if (text := declared(type(model)).description) else []
     if model.selection is not None:  # its figures are left to `trust`, which measures them anew
         why = model.selection.reason.partition(";")[0].removeprefix(f"Chose {model.name}: ")
         reasons.append(f"{why[:1].upper()}{why[1:].rstrip('.')}.")

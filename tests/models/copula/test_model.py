@@ -143,7 +143,7 @@ def test_the_thesis_largest_cases_are_stored_sparsely():
 def test_many_columns_keep_a_rows_dependence_and_warn_of_the_rest():
     z = autoregressive(2000, 31)
     trace = z[:, 1:] + z[:, :1]
-    with pytest.warns(FidelityWarning, match="lag-1 correlation"):
+    with pytest.warns(FidelityWarning, match="lag-1 rank correlation"):
         model = cl.Copula.fit(trace)
     np.testing.assert_allclose(model.correlations(0), correlations(trace, 0), atol=0.03)
 
