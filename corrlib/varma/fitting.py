@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -20,6 +19,8 @@ from corrlib.varma.process import VARMA
 from corrlib.varma.toeplitz import as_correlations, block_toeplitz, shrunk, yule_walker
 
 Order = tuple[int, int]
+Orders = Order | Sequence[Order] | str
+"""(p, q), a list of candidates, or "auto"."""
 
 METHODS = ("least-squares", "paper")
 MAX_COEFFICIENTS = 120
@@ -28,19 +29,41 @@ _PENALTY = 1e30
 
 def fit_varma(
     correlations: ArrayLike,
-    order: Order | Sequence[Order] | str = "auto",
+    order: Orders = "auto",
     *,
     method: str = "least-squares",
     tolerance: float = 0.01,
 ) -> VARMA:
-    """The VARMA(p, q) with unit variances that minimises Σ (R*[h, i, j] - R[h, i, j])².
+    """The VARMA(p, q) with unit variances that minimises Σ (R′[h, i, j] - R[h, i, j])².
 
-    R is ``correlations``, from lag 0, and R* those of the process. ``order`` is (p, q), a list of
-    candidates, or "auto" for all with p + q ≤ 4 and q ≤ 2. The smallest candidate that misses no
-    target by more than ``tolerance`` is taken, or else the best.
+    R are the targets and R′ the correlations of the process.
 
-    ``method="paper"`` is Eq. 16 of Kriege and Buchholz 2016: Nelder-Mead on Σ (R*/R - 1)² from
-    lag 1, with independent innovations. It cannot aim at lag 0, and targets near zero rule it.
+    Parameters
+    ----------
+    correlations : array_like
+        R[h, i, j] = corr(Z[t, i], Z[t + h, j]) from lag 0; for one column, a plain list.
+    order : (int, int), list of them or "auto"
+        (p, q), or the candidates; "auto" is all with p + q ≤ 4 and q ≤ 2.
+    method : {"least-squares", "paper"}
+        "paper" is Eq. 16 of the reference: Nelder-Mead on Σ (R′/R - 1)² from lag 1, with
+        independent innovations. It cannot aim at lag 0, and targets near zero rule it.
+    tolerance : float
+        The smallest candidate that misses no target by more than this is taken, or else the best.
+
+    Returns
+    -------
+    VARMA
+
+    References
+    ----------
+    Kriege and Buchholz (2016), Traffic Modeling with Phase-Type Distributions and VARMA
+    Processes, section 3.4.
+
+    Examples
+    --------
+    >>> from corrlib.varma import fit_varma
+    >>> fit_varma([1, 0.4, 0.36, 0.324, 0.2916, 0.2624]).order
+    (1, 1)
     """
     targets = as_correlations(correlations)
     paper = one_of("method", method, METHODS) == "paper"
@@ -48,6 +71,7 @@ def fit_varma(
         raise CorrlibError("a VARMA fit needs correlations at lag 1 at least, after those at lag 0")
     if paper and np.abs(targets[1:]).min() < 1e-12:
         raise CorrlibError("the paper's method divides by the targets, and one is 0; omit method")
+    # Try the orders from the smallest, and take the first that is close enough.
     first = int(paper)
     best: tuple[float, VARMA, bool] | None = None
     for p, q in _candidates(order, targets):
@@ -56,6 +80,7 @@ def fit_varma(
             return process
         if best is None or loss < best[0]:
             best = loss, process, converged
+    # None is: take the one with the least loss.
     assert best is not None
     _, process, converged = best
     if not converged:
@@ -72,7 +97,7 @@ def _miss(process: VARMA, targets: Floats, first: int) -> float:
     return float(np.abs(process.correlations(len(targets) - 1) - targets)[first:].max())
 
 
-def _candidates(order: Any, targets: Floats) -> list[Order]:
+def _candidates(order: Orders, targets: Floats) -> list[Order]:
     most = MAX_COEFFICIENTS // targets.shape[1] ** 2
     if isinstance(order, str) and order == "auto":
         totals = range(1, max(1, min(4, most, len(targets) - 1)) + 1)
@@ -91,6 +116,7 @@ def _candidates(order: Any, targets: Floats) -> list[Order]:
 
 
 def _least_squares(targets: Floats, p: int, q: int) -> tuple[VARMA, float, bool]:
+    """The process, its loss and whether it converged. Σ is fitted too, as its Cholesky factor."""
     from scipy.optimize import least_squares
 
     k = targets.shape[1]
@@ -120,16 +146,19 @@ def _least_squares(targets: Floats, p: int, q: int) -> tuple[VARMA, float, bool]
 
 
 def _nelder_mead(targets: Floats, p: int, q: int) -> tuple[VARMA, float, bool]:
+    """The paper's fit: the process, its loss and whether it converged."""
     from scipy.optimize import minimize
 
     k = targets.shape[1]
 
     def loss(x: Floats) -> float:
         ar, ma = np.split(x.reshape(-1, k, k), [p])
+        # The innovation variances that make the columns standard normal (companion, section 3).
         weights = unit_variance_system(ar, ma)
         variances = None if weights is None else np.linalg.lstsq(weights, np.ones(k))[0]
         if variances is None or variances.min() <= 0:
             return _PENALTY * (1 + float(x @ x))
+        # The relative errors of the correlations that follow (Eq. 16).
         state = state_covariance(ar, ma, np.diag(variances))
         assert state is not None
         achieved = autocovariances(ar, ma, state, len(targets) - 1)

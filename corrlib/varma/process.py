@@ -23,13 +23,38 @@ from corrlib.varma.matrices import (
     unit_variance_system,
 )
 
+_WORTH_COMPILING = 1 << 19
+"""A path takes this many normal values from NumPy, so that a short one waits for no compiler."""
+
 
 class VARMA(Part, tag="varma"):
     """Z[t] = α₁ Z[t-1] + … + αₚ Z[t-p] + ε[t] + β₁ ε[t-1] + … + β_q ε[t-q], ε[t] ~ N(0, Σ).
 
-    ``ar`` and ``ma`` list the k × k matrices α and β, or plain numbers if k = 1. Without a
-    ``covariance``, Σ is the diagonal matrix that gives every Z[t, i] the variance 1 (Kriege and
-    Buchholz 2016, companion, section 3).
+    Parameters
+    ----------
+    ar, ma : array_like
+        The k × k matrices α and β in the order of their lags, or plain numbers if k = 1.
+    covariance : array_like, optional
+        Σ. By default it is the diagonal matrix that gives every Z[t, i] the variance 1.
+
+    Attributes
+    ----------
+    dimension : int
+        The number of columns, k.
+    order : tuple of int
+        (p, q).
+
+    References
+    ----------
+    Kriege and Buchholz (2016), Traffic Modeling with Phase-Type Distributions and VARMA
+    Processes, section 2.3, and sections 2 to 4 of its online companion.
+
+    Examples
+    --------
+    >>> from corrlib.varma import VARMA
+    >>> process = VARMA(ar=[[0.12, 0.21], [0.15, 0.22]], ma=[[0.1, 0.2], [0.25, 0.3]])
+    >>> process.covariance.diagonal().round(4).tolist()
+    [0.8201, 0.6548]
     """
 
     def __init__(
@@ -60,7 +85,12 @@ class VARMA(Part, tag="varma"):
         return np.diag(variances)
 
     def variance_weights(self) -> Floats:
-        """The matrix A in Var Z[t] = A · Var ε[t], which holds for independent innovations."""
+        """The matrix A in Var Z[t] = A · Var ε[t], which holds for independent innovations.
+
+        Returns
+        -------
+        ndarray of shape (k, k)
+        """
         weights = unit_variance_system(self.ar, self.ma)
         if weights is None:
             raise self._unstable()
@@ -77,21 +107,52 @@ class VARMA(Part, tag="varma"):
         return self._state_covariance is not None
 
     def var1_form(self) -> "VARMA":
-        """The VAR(1) process of the state (Z[t], …, Z[t-p+1], ε[t], …, ε[t-q+1])."""
+        """The VAR(1) process of the state (Z[t], …, Z[t-p+1], ε[t], …, ε[t-q+1]).
+
+        Returns
+        -------
+        VARMA
+            Its first k columns are this process.
+        """
         transition, loading = companion(self.ar, self.ma)
         return VARMA(transition, covariance=loading @ self.covariance @ loading.T)
 
     def autocovariances(self, lags: int) -> Floats:
-        """C[h, i, j] = cov(Z[t, i], Z[t + h, j]) for h = 0, …, ``lags``."""
+        """C[h, i, j] = cov(Z[t, i], Z[t + h, j]) for h = 0, …, ``lags``, without sampling.
+
+        Parameters
+        ----------
+        lags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray of shape (lags + 1, k, k)
+        """
         lags = whole_number("lags", lags, 0, 1_000_000)
         return autocovariances(self.ar, self.ma, self._stationary(), lags)
 
     def correlations(self, lags: int) -> Floats:
-        """R[h, i, j] = corr(Z[t, i], Z[t + h, j]) for h = 0, …, ``lags``."""
+        """R[h, i, j] = corr(Z[t, i], Z[t + h, j]) for h = 0, …, ``lags``, without sampling.
+
+        Parameters
+        ----------
+        lags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray of shape (lags + 1, k, k)
+        """
         return normalized(self.autocovariances(lags))
 
     def standardized(self) -> "VARMA":
-        """The process with the same correlations and unit variances."""
+        """The process with the same correlations and unit variances.
+
+        Returns
+        -------
+        VARMA
+        """
         deviations = np.sqrt(np.diag(self.autocovariances(0)[0]))
         if not deviations.all():
             raise CorrlibError("a column of the VARMA process has no variance; leave it out")
@@ -102,35 +163,26 @@ class VARMA(Part, tag="varma"):
         return VARMA(self.ar * ratios, self.ma * ratios, covariance=covariance)
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
-        """``n`` consecutive rows, of shape ``(n, k)``, stationary from the first."""
+        """Consecutive rows, stationary from the first.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows.
+        rng : int or numpy.random.Generator, optional
+            The seed or source of the random numbers.
+
+        Returns
+        -------
+        ndarray of shape (n, k)
+        """
         rows = np.empty((whole_number("n", n), self.dimension))
         size = max(256, 65536 // self.dimension)
         pieces = [rows[start : start + size] for start in range(0, len(rows), size)]
-        blocks = self._blocks(np.random.default_rng(rng), map(len, pieces))
+        blocks = path_blocks(self, np.random.default_rng(rng), map(len, pieces))
         for piece, block in zip(pieces, blocks, strict=True):
             piece[:] = block
         return rows
-
-    def _blocks(self, rng: np.random.Generator, sizes: Iterable[int]) -> Iterator[Floats]:
-        """One path, in a ``(size, k)`` block for each of ``sizes``."""
-        k, (p, q) = self.dimension, self.order
-        # Past values and past innovations are correlated, so the whole state is drawn at once.
-        state = (self._start_factor @ rng.standard_normal(len(self._start_factor))).reshape(-1, k)
-        values, innovations = state[:p][::-1], state[max(p, 1) :][::-1]
-        ar, ma = (np.concatenate([np.empty((k, 0)), *m[::-1]], axis=1) for m in (self.ar, self.ma))
-        factor = self._factor.T.copy()
-        for size in sizes:
-            path, normals = np.empty((p + size, k)), np.empty((size, k))
-            path[:p] = values
-            fill_normal(normals.ravel(), rng)
-            block = np.dot(normals, factor, out=path[p:])
-            if q:
-                innovations = np.concatenate([innovations[-q:], block])
-                add_lagged(block.ravel(), innovations.ravel(), ma)
-            if p:
-                add_lagged(block.ravel(), path.ravel(), ar)
-            values = path[size:].copy()
-            yield block
 
     @cached_property
     def _state_covariance(self) -> Floats | None:
@@ -157,3 +209,31 @@ class VARMA(Part, tag="varma"):
 
     def _state(self) -> dict[str, Any]:
         return {"ar": self.ar, "ma": self.ma, "covariance": self.covariance}
+
+
+def path_blocks(process: VARMA, rng: np.random.Generator, sizes: Iterable[int]) -> Iterator[Floats]:
+    """One path of ``process``, in a ``(size, k)`` block for each of ``sizes``."""
+    k, (p, q) = process.dimension, process.order
+    # Start: past values and past innovations are correlated, so the whole state is drawn at once.
+    state = (process._start_factor @ rng.standard_normal(len(process._start_factor))).reshape(-1, k)
+    values, innovations = state[:p][::-1], state[max(p, 1) :][::-1]
+    ar, ma = (np.hstack([np.empty((k, 0)), *m[::-1]]) for m in (process.ar, process.ma))
+    factor, drawn = process._factor.T.copy(), 0
+    for size in sizes:
+        # Innovations: independent normals, given the covariance Σ.
+        path, normals = np.empty((p + size, k)), np.empty((size, k))
+        drawn += normals.size
+        if drawn < _WORTH_COMPILING:
+            rng.standard_normal(out=normals)
+        else:
+            fill_normal(normals.ravel(), rng)
+        block = np.dot(normals, factor, out=path[p:])
+        # The moving average of the innovations, then the autoregression on the values.
+        if q:
+            innovations = np.concatenate([innovations[-q:], block])
+            add_lagged(block.ravel(), innovations.ravel(), ma)
+        if p:
+            path[:p] = values
+            add_lagged(block.ravel(), path.ravel(), ar)
+            values = path[size:].copy()
+        yield block

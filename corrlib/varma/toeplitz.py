@@ -20,11 +20,29 @@ _MOST_STEPS = 500
 def yule_walker(autocovariances: ArrayLike) -> VARMA:
     """The VAR(p) process that has exactly C[h, i, j] = cov(Z[t, i], Z[t + h, j]) for h = 0, …, p.
 
-    This is Eq. 14 of Kriege and Buchholz 2016, whose Σ(h) is the transpose of C[h]. Correlations
-    give a process with unit variances. One column's may be a plain list, from lag 0.
+    Parameters
+    ----------
+    autocovariances : array_like
+        C from lag 0; for one column, a plain list. Correlations give unit variances.
+
+    Returns
+    -------
+    VARMA
+
+    References
+    ----------
+    Kriege and Buchholz (2016), Traffic Modeling with Phase-Type Distributions and VARMA
+    Processes, Eq. 14, whose Σ(h) is the transpose of C[h].
+
+    Examples
+    --------
+    >>> from corrlib.varma import yule_walker
+    >>> yule_walker([1, 0.5, 0.4]).ar.ravel().round(3).tolist()
+    [0.4, 0.2]
     """
     given = as_lagged("autocovariances", autocovariances)
     k, p = given.shape[1], len(given) - 1
+    # Step 1: the correlations among p + 1 successive rows, which must be those of some vector.
     matrix = block_toeplitz(normalized(given))
     least = np.linalg.eigvalsh(matrix)[0]
     if least < -_ROUNDING:
@@ -32,11 +50,13 @@ def yule_walker(autocovariances: ArrayLike) -> VARMA:
             "no process has these autocovariances: their matrix is not positive definite (least "
             f"eigenvalue {least:.3g}); repair them with nearest_correlations"
         )
+    # Step 2: regress the last row on the others. Columns that add up to others make this singular.
     past, ahead = matrix[:-k, :-k], matrix[:-k, -k:]
-    # Columns that copy or add up to others make the matrix singular.
     solution = np.linalg.solve(past, ahead) if least > 1e-12 else np.linalg.lstsq(past, ahead)[0]
+    # Step 3: what the regression leaves is the innovation.
     values, vectors = np.linalg.eigh(matrix[-k:, -k:] - ahead.T @ solution)
     covariance = (vectors * np.maximum(values, 0)) @ vectors.T
+    # Step 4: back to the columns' own scales.
     deviations = np.sqrt(np.diag(given[0]))
     ratios = deviations[:, None] / np.where(deviations > 0, deviations, 1)
     ar = solution.reshape(p, k, k)[::-1].transpose(0, 2, 1) * ratios
@@ -47,8 +67,26 @@ def nearest_correlations(correlations: ArrayLike, *, floor: float = 1e-6) -> Flo
     """The nearest R[0], …, R[p] whose joint matrix has no eigenvalue below ``floor``.
 
     Nearness is the sum of squares over that block Toeplitz matrix. Without lags this is Higham's
-    nearest correlation matrix. The result has the shape of the input and is always valid; if the
-    search ends before it is the nearest, as with many hundreds of lags, a warning says so.
+    nearest correlation matrix.
+
+    Parameters
+    ----------
+    correlations : array_like
+        R from lag 0: a list for one column, a matrix, or a matrix per lag.
+    floor : float
+        The least eigenvalue allowed, from 0 to below 1.
+
+    Returns
+    -------
+    ndarray
+        Of the input's shape, and always valid. If the search ends before it is the nearest, as
+        with many hundreds of lags, a warning says so.
+
+    Examples
+    --------
+    >>> from corrlib.varma import nearest_correlations
+    >>> nearest_correlations([1, 0.9, 0.0]).round(2).tolist()
+    [1.0, 0.74, 0.11]
     """
     given = as_correlations(correlations)
     if not 0 <= floor < 1:
@@ -75,28 +113,33 @@ def repair(given: Floats, weights: Floats, floor: float) -> tuple[Floats, float]
 
 def _alternate(given: Floats, weights: Floats, floor: float) -> Floats:
     """The alternating direction method, between block Toeplitz and positive definite matrices."""
+    # Which of the given correlations stands at each place of the joint matrix.
     places = np.arange(given.size).reshape(given.shape)
     places[0] = np.minimum(places[0], places[0].T)
     places = block_toeplitz(places)
     free = ~np.eye(len(places), dtype=bool)
     counts = np.maximum(np.bincount(places.ravel(), minlength=given.size), 1)
     goal, weights = given.ravel(), weights.ravel()
-    matrix, dual, stiffness = goal[places], np.zeros(places.shape), 1.0
+    matrix, dual, penalty = goal[places], np.zeros(places.shape), 1.0
     for step in range(int(np.clip(1e9 / len(places) ** 3, 20, _MOST_STEPS))):
+        # Project on the positive definite matrices.
         values, vectors = np.linalg.eigh(matrix + dual)
         valid = (vectors * np.maximum(values, floor)) @ vectors.T
         dual += matrix - valid
+        # Back to a block Toeplitz matrix, drawn towards the goal by its weights.
         mean = np.bincount(places.ravel(), (valid - dual).ravel(), given.size) / counts
         previous = matrix
         matrix = np.where(
-            free, ((weights * goal + stiffness * mean) / (weights + stiffness))[places], 1
+            free, ((weights * goal + penalty * mean) / (weights + penalty))[places], 1
         )
-        apart, moved = np.linalg.norm(matrix - valid), stiffness * np.linalg.norm(matrix - previous)
-        if max(apart, moved) < 1e-6:
+        # Stop when the two agree and stand still; else keep the two residuals level.
+        primal_residual = np.linalg.norm(matrix - valid)
+        dual_residual = penalty * np.linalg.norm(matrix - previous)
+        if max(primal_residual, dual_residual) < 1e-6:
             break
-        if step % 10 == 9:  # keep the two residuals level
-            change = np.clip(np.sqrt((apart + 1e-12) / (moved + 1e-12)), 0.3, 3)
-            stiffness, dual = stiffness * change, dual / change
+        if step % 10 == 9:
+            change = np.clip(np.sqrt((primal_residual + 1e-12) / (dual_residual + 1e-12)), 0.3, 3)
+            penalty, dual = penalty * change, dual / change
     k = given.shape[1]
     return matrix[:k].reshape(k, -1, k).transpose(1, 0, 2)
 

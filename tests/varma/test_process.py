@@ -9,6 +9,7 @@ from statsmodels.tsa.vector_ar.var_model import var_acf
 
 from corrlib.errors import CorrlibError
 from corrlib.varma import VARMA
+from corrlib.varma.process import path_blocks
 
 ALPHA, BETA = [[0.12, 0.21], [0.15, 0.22]], [[0.1, 0.2], [0.25, 0.3]]
 
@@ -72,8 +73,14 @@ def test_a_long_path_has_the_exact_correlations(order):
 
 def test_the_path_does_not_depend_on_how_it_is_cut():
     process = random_process(3, 2, 3, 2)
-    pieces = list(process._blocks(np.random.default_rng(0), [1, 1, 2, 46]))
+    pieces = list(path_blocks(process, np.random.default_rng(0), [1, 1, 2, 46]))
     np.testing.assert_allclose(np.concatenate(pieces), process.sample(50, rng=0), atol=1e-12)
+
+
+def test_a_long_path_keeps_to_numpys_stream_of_normals():
+    noise = VARMA(covariance=1.0).sample(700_000, rng=0)
+    normals = np.random.default_rng(0).standard_normal(700_001)
+    np.testing.assert_array_equal(noise.ravel(), normals[1:])  # the first is the state's
 
 
 def test_the_first_rows_are_stationary():
