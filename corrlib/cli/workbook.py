@@ -70,10 +70,9 @@ def workbook(
     entries = run_workbook(
         names or (), output, pairs=pairs, seed=seed, jobs=jobs, scheduler=scheduler, force=force
     )
-    headings = ("The papers' claims", "corrlib's checks of itself")
-    for heading, counts in zip(headings, scorecard.totals(entries), strict=True):
-        if counts:
-            say(f"{heading}: " + "; ".join(f"{n} {verdict}" for verdict, n in counts.items()))
+    totals = scorecard.totals(entries)
+    if totals.experiments:
+        say("Experiments", *(f"  {line}" for line in totals.lines()), totals.chance)
     say(f"Open {output / 'index.html'}")
     if any(entry.problem for entry in entries):
         raise typer.Exit(1)

@@ -42,6 +42,8 @@ class DataSet:
     group: str | None = None
     excerpt: str | None = None
     """The one of ``files`` that holds only the beginning."""
+    dated: bool = False
+    """Whether its timestamps are local dates and times, which ``clock=True`` keeps."""
 
 
 _BELLCORE = "Leland, Taqqu, Willinger and Wilson, Bellcore; Internet Traffic Archive"
@@ -118,6 +120,23 @@ CATALOGUE = {
             ("ucc-5g-visits.csv",),
             2_267,
             group="drive",
+        ),
+        DataSet(
+            "bank-calls",
+            "Calls to a bank, February 1999: times, talk and waiting seconds, outcome and type",
+            'Mandelbaum and Guedj, Technion ("Anonymous Bank"); no licence is stated',
+            "corrlib data fetch bank-calls",
+            ("bank-calls.csv.gz", "bank-calls.csv"),
+            33_066,
+            Download(
+                "data_anonymous_bank_february.txt",
+                "https://raw.githubusercontent.com/mtpa/mtpa/"
+                "b279e0132b731d646fe084f6f573cb9b4c86cd2e/MTPA_Chapter_6/"
+                "data_anonymous_bank_february.txt",
+                "4004237dcb32355816e9bf98b9a61401ec4ded56c5c66c4a51d3e78f9802cf46",
+            ),
+            timed=True,
+            dated=True,
         ),
         DataSet(
             "geyser",

@@ -11,22 +11,47 @@ from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.traces import read_trace
 
 
-def load(name: str, rows: int | None = None) -> Any:
+def load(name: str, rows: int | None = None, *, clock: bool = False) -> Any:
     """The real data set: a DataFrame, or a list of them if it has independent sequences.
 
-    ``rows`` keeps the first rows of the file. Where those hold timestamps the result has one
-    fewer: 100,001 packets give 100,000 gaps. Nothing is downloaded here; see `fetch`.
+    Nothing is downloaded here; see `fetch`.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+    rows : int, optional
+        Keep the first rows of the file. Where those hold timestamps the result has one fewer:
+        100,001 packets give 100,000 gaps.
+    clock : bool
+        Keep ``time``, a column of datetimes, in place of the gaps. ``bank-calls`` has one.
+
+    Returns
+    -------
+    pandas.DataFrame or list of them
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> cl.datasets.load("geyser").shape
+    (299, 2)
     """
+    wanted = table_rows(name, rows, clock)
     entry, path = info(name), locate(name)
     if path is None:
         raise CorrlibError(f"the data set {name} is not on this machine; to get it: {entry.remedy}")
     columns = ["interarrival"] if name == "bc-paug89-gaps" else None
-    trace = read_trace(path, columns=columns, group=entry.group)
+    if clock:
+        trace = pd.read_csv(path, parse_dates=["time"])
+        trace = trace.astype(
+            dict.fromkeys(trace.select_dtypes(exclude=["number", "datetime"]), "category")
+        )
+    else:
+        trace = read_trace(path, columns=columns, group=entry.group)
     for frame in trace if entry.group else [trace]:
         frame.attrs.clear()  # the account of the whole file would not fit a part of it
     if rows is None:
         return trace
-    wanted = table_rows(name, rows)
     if entry.group:
         return first_rows(trace, wanted)
     if len(trace) < wanted and path.name == entry.excerpt:
@@ -39,11 +64,16 @@ def load(name: str, rows: int | None = None) -> Any:
     return first_rows([trace], wanted)[0]
 
 
-def table_rows(name: str, rows: int | None) -> int:
+def table_rows(name: str, rows: int | None, clock: bool = False) -> int:
     """The rows of the table that the first ``rows`` of the complete file give."""
     entry = info(name)
-    count = entry.records if rows is None else whole_number("rows", rows, 1 + entry.timed)
-    return min(count, entry.records) - entry.timed
+    if clock and not entry.dated:
+        raise CorrlibError(
+            f"{name} is not offered with a clock; leave clock out, or use bank-calls"
+        )
+    lost = entry.timed and not clock
+    count = entry.records if rows is None else whole_number("rows", rows, 1 + lost)
+    return min(count, entry.records) - lost
 
 
 def first_rows(sequences: list[pd.DataFrame], rows: int) -> list[pd.DataFrame]:

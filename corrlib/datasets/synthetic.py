@@ -16,13 +16,35 @@ from corrlib.datasets.loading import first_rows, table_rows
 from corrlib.errors import CorrlibError
 
 
-def stand_in(name: str, rows: int | None = None, *, rng: Seed = 0) -> Any:
-    """Synthetic rows in the shape of ``load(name, rows)``, marked by ``attrs["synthetic"]``."""
+def stand_in(name: str, rows: int | None = None, *, rng: Seed = 0, clock: bool = False) -> Any:
+    """Synthetic rows in the shape of ``load(name, rows)``, marked by ``attrs["synthetic"]``.
+
+    Parameters
+    ----------
+    name, rows, clock
+        As for `load`.
+    rng : int or numpy.random.Generator
+        The seed.
+
+    Returns
+    -------
+    pandas.DataFrame or list of them
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> list(cl.datasets.stand_in("bc-paug89", 101))
+    ['interarrival', 'size']
+    """
     entry = info(name)
     if name not in _MAKERS:
         raise CorrlibError(f"{name} comes with corrlib and has no stand-in; use datasets.load")
-    wanted, generator = table_rows(name, rows), np.random.default_rng(rng)
-    frame = _MAKERS[name](entry.records if entry.group else wanted, generator)
+    wanted, generator = table_rows(name, rows, clock), np.random.default_rng(rng)
+    frame = _MAKERS[name](entry.records if entry.group or entry.dated else wanted, generator)
+    if entry.dated:
+        if not clock:
+            frame.insert(0, "interarrival", frame.pop("time").diff().dt.total_seconds())
+        frame = frame.iloc[0 if clock else 1 :].head(wanted).reset_index(drop=True)
     frame.attrs["synthetic"] = True
     if not entry.group:
         return frame
@@ -98,10 +120,32 @@ def _visits(n: int, rng: np.random.Generator) -> pd.DataFrame:
     )
 
 
+def _calls(n: int, rng: np.random.Generator) -> pd.DataFrame:
+    """Four weeks from a Monday, with two humps a day, a quiet weekend, and busy and slack days."""
+    hour = np.arange(24) + 0.5
+    day = 0.25 + np.exp(-(((hour - 10.5) / 2.5) ** 2)) + 0.8 * np.exp(-(((hour - 15.5) / 3) ** 2))
+    day[:7] = 0.02
+    levels = np.tile([1, 1, 1, 1, 0.35, 0.15, 1.1], 4) * np.exp(0.12 * _bursts(28, rng, 1))
+    rate = np.outer(levels, day).ravel() * np.exp(0.12 * _bursts(28 * 24, rng, 1))
+    hours = rng.choice(len(rate), n, p=rate / rate.sum())
+    seconds = np.sort(3600 * hours + rng.integers(3600, size=n))
+    hung_up = rng.random(n) < 0.15
+    return pd.DataFrame(
+        {
+            "time": pd.Timestamp("1999-02-01") + pd.to_timedelta(seconds, unit="s"),
+            "work": _whole(110 * np.exp(_bursts(n, rng, 0))) * ~hung_up,
+            "wait": _whole(80 * rng.exponential(size=n)) * (_bursts(n, rng, 0, 20) > -0.3),
+            "outcome": pd.Categorical(np.where(hung_up, "HANG", "AGENT")),
+            "type": pd.Categorical(rng.choice(["PS", "NW", "NE"], n, p=[0.7, 0.2, 0.1])),
+        }
+    )
+
+
 _MAKERS: dict[str, Callable[[int, np.random.Generator], pd.DataFrame]] = {
     "bc-paug89": _packets,
     "bc-paug89-gaps": lambda n, rng: _packets(n, rng).drop(columns="size"),
     "azure-llm-conv": _requests,
     "nasa-ipsc": _jobs,
     "ucc-5g-visits": _visits,
+    "bank-calls": _calls,
 }

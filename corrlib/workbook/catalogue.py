@@ -5,14 +5,13 @@ from pathlib import Path
 
 from corrlib._files import atomic_write
 from corrlib.errors import CorrlibError
+from corrlib.workbook import solutions
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 CHECKOUT = None if (_PACKAGE / "notebooks").is_dir() else _PACKAGE.parent
 """The repository, unless this is an installed wheel, which carries the notebooks inside."""
 
 FOLDER = (CHECKOUT or _PACKAGE) / "notebooks"
-SELF_CHECKS = ("19_simulators", "20_model_shootout")
-"""The notebooks whose claims are about corrlib itself, and so are no paper's."""
 
 
 def find(names: Sequence[str] = ()) -> list[Path]:
@@ -38,13 +37,15 @@ def _matches(name: str, known: list[Path]) -> list[Path]:
     return found
 
 
-def copy(folder: Path) -> list[Path]:
+def copy(folder: Path, *, with_solutions: bool = True) -> list[Path]:
     """Copy the notebooks into ``folder``, and return those left alone because they differ."""
     kept = []
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for path in find():
             target, content = folder / path.name, path.read_bytes()
+            if not with_solutions:
+                content = solutions.removed(content)
             if not target.exists():
                 with atomic_write(target, "wb") as handle:  # writable, unlike a read-only original
                     handle.write(content)

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from corrlib.errors import CorrlibError
+from corrlib.workbook.records import CONFIDENCE
 
-CONFIDENCE = 0.99
 FEWEST_REPLICATIONS = 5
 
 
@@ -20,6 +20,10 @@ class Comparison(NamedTuple):
     paper: str
     ours: str
     tolerance: str
+    allowed: float = 0.0
+    miss: float = 0.0
+    """The distance between the figures, in tolerances."""
+    sampled: bool = False
 
 
 def sampling_tolerance(replications: Any, paper_runs: float = 1) -> float:
@@ -52,6 +56,8 @@ def compare(
     if values.ndim > 1 or values.size == 0:
         raise CorrlibError(f"{what}: ours must be a number or a list of replications")
     if not np.isfinite(values).all():
+        if not judged:
+            return Comparison(False, f"{paper:g}", "not finite", "")
         raise CorrlibError(f"{what}: ours is not finite; count the failed runs in a claim apart")
     if not paper_runs >= 1:
         raise CorrlibError(f"{what}: paper_runs must be at least 1, or math.inf if exact")
@@ -69,11 +75,15 @@ def compare(
     allowed = (tolerance or 0.0) + (0.0 if decimals is None else 0.5 * 10.0**-decimals)
     scale = max(abs(paper), abs(mean))
     allowed = 0.0 if allowed < 1e-14 * scale else allowed  # identical replications
+    miss = abs(mean - paper) / max(allowed + 1e-12 * scale, 1e-300)
     return Comparison(
-        abs(mean - paper) <= allowed + 1e-12 * scale,
+        miss <= 1,
         f"{paper:g}" if decimals is None else f"{paper:.{max(decimals, 0)}f}",
         _rounded(mean, allowed, 6),
         f"{allowed:.2g}" if allowed < 100 else _rounded(allowed, allowed, 2),
+        allowed,
+        miss,
+        values.ndim == 1,
     )
 
 
@@ -130,6 +140,7 @@ def matched(what: str, paper: Any, ours: Any) -> dict[str, tuple[Any, Any]]:
 
 def for_entry(option: Any, key: str) -> Any:
     """An option given once for a table, or cell by cell."""
-    if option is None or np.isscalar(option):
-        return option
-    return entries(option).get(key)
+    by_cell = pd.DataFrame | pd.Series | Mapping | list | tuple
+    if isinstance(option, by_cell) or np.ndim(option):
+        return entries(option).get(key)
+    return option

@@ -60,18 +60,28 @@ def picture(content: bytes, name: str) -> Shown:
 
 
 def claims_table(claims: Sequence[Claim], heading: str = "", **record: Any) -> Shown:
-    """Every claim in full, with the reasons as notes below."""
-    reasons = list(dict.fromkeys(claim.reason for claim in claims if claim.reason))
+    """Every claim in full, by experiment, with assumptions and reasons as notes below."""
+    remarks = list(dict.fromkeys(note for claim in claims for note in claim.notes))
     rows: list[tuple[str, ...]] = [("claim", "paper", "ours", "tolerance", "verdict")]
-    last = None
-    for claim in claims:
-        if claim.entry and claim.claim != last:
-            rows.append((claim.claim,))
-        note = f" [{reasons.index(claim.reason) + 1}]" if claim.reason else ""
-        name = f"  {claim.entry}" if claim.entry else claim.claim
-        rows.append((name, claim.paper, claim.ours, claim.tolerance, claim.verdict + note))
-        last = claim.claim
-    notes = [f"[{number}] {reason}" for number, reason in enumerate(reasons, 1)]
+    for title, members in records.by_experiment(claims).items():
+        first, last = members[0], None
+        grouped = title != first.claim or bool(first.entry)
+        if first.is_check:
+            rows.append((f"corrlib's own check: {title}" if grouped else "corrlib's own check:",))
+        elif grouped:
+            rows.append((title,))
+        for claim in members:
+            if claim.entry and claim.claim not in (last, title):
+                rows.append((f"  {claim.claim}",))
+            depth = grouped + (bool(claim.entry) and claim.claim != title)
+            verdict = claim.verdict + (", assumed" if claim.assumed else "")
+            verdict += "".join(f" [{remarks.index(note) + 1}]" for note in claim.notes)
+            name = "  " * depth + (claim.entry or claim.claim)
+            rows.append((name, claim.paper, claim.ours, claim.tolerance, verdict))
+            last = claim.claim
+        if first.control:
+            rows.append((f"  {first.control}",))
+    notes = [f"[{number}] {remark}" for number, remark in enumerate(remarks, 1)]
 
     widths = [min(48, max(len(row[i]) for row in rows if len(row) > 1)) for i in range(5)]
     lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

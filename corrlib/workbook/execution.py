@@ -16,7 +16,7 @@ import papermill
 from jupyter_client.kernelspec import KernelSpec
 from jupyter_client.manager import AsyncKernelManager
 
-from corrlib.workbook import records
+from corrlib.workbook import records, solutions
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
@@ -157,6 +157,7 @@ def _tidied(notebook: nbformat.NotebookNode) -> nbformat.NotebookNode:
         cell.id = f"cell-{number}"
         tags = cell.metadata.get("tags")
         cell.metadata = nbformat.from_dict({"tags": tags} if tags else {})
+        solutions.fold(cell)
         if cell.cell_type == "code":
             cell.outputs = _joined_streams(cell.outputs)
     return notebook

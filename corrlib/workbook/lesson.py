@@ -3,18 +3,21 @@
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
+import pandas as pd
 
 from corrlib import datasets
 from corrlib._files import atomic_write
+from corrlib._table import as_table, gap_index, work_index
 from corrlib.errors import CorrlibError
-from corrlib.workbook import display, records
-from corrlib.workbook.claims import Comparison, compare, for_entry, matched
-from corrlib.workbook.records import Claim
+from corrlib.traces import read_trace
+from corrlib.workbook import display, records, sliders
+from corrlib.workbook.claims import for_entry, matched
+from corrlib.workbook.experiment import Experiment, Reason, Source, truth
+from corrlib.workbook.totals import Totals
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,26 +26,86 @@ if TYPE_CHECKING:
 class Lesson:
     """A notebook's data, figures and claims. Creating one applies the plot style.
 
-    A verdict is always computed. It is "stand-in" once the notebook has taken synthetic rows in
-    place of a trace, "other data" for a trace that is not the paper's, and otherwise "reproduced"
-    or "differs". A difference without a reason is flagged as unexplained.
+    Parameters
+    ----------
+    name
+        The notebook's file name without its ending, which starts the names of its figures.
+    paper
+        The source of its claims, for the scorecard.
+
+    Examples
+    --------
+    >>> lesson = Lesson("99_dice", paper="A textbook")
+    >>> table = lesson.experiment("Table 1: a fair die")
+    >>> table.claim("mean", paper=3.5, ours=21 / 6, decimals=1, wrong={"a die from 0": 15 / 6})
+    >>> [row.verdict for row in table.rows()]
+    ['reproduced']
     """
 
     def __init__(self, name: str, *, paper: str = "") -> None:
         from corrlib.plots import use_style
 
         self._name, self._paper = _file_name(name), paper
-        self._claims: dict[tuple[str, str], Claim] = {}  # running a cell again replaces its rows
+        self._experiments: dict[str, Experiment] = {}  # running a cell again replaces its own
+        self._other_trace = ""
         self._stand_ins: dict[str, str] = {}
         use_style()
 
-    def data(self, name: str, *, rows: int | None = None) -> Any:
-        """The data set, or where it is absent a seeded synthetic stand-in under a banner."""
+    def data(self, name: str, *, rows: int | None = None, clock: bool = False) -> Any:
+        """The data set, or where it is absent a seeded synthetic stand-in under a banner.
+
+        ``rows`` and ``clock`` are those of `corrlib.datasets.load`.
+        """
         if datasets.locate(name) is not None:
-            return datasets.load(name, rows=rows)
-        trace = datasets.stand_in(name, rows)
+            return datasets.load(name, rows=rows, clock=clock)
+        trace = datasets.stand_in(name, rows, clock=clock)
         self._announce(name, datasets.info(name).remedy, absent=name)
         return trace
+
+    def trace(
+        self, trace: str, *, usual: str, rows: int | None = None, clock: bool = False
+    ) -> pd.DataFrame:
+        """The table that a notebook's ``trace`` parameter names.
+
+        Parameters
+        ----------
+        trace
+            A data set's name, or the path of a file that `corrlib.read_trace` reads.
+        usual
+            The data set that the notebook is written for. On any other, claims are not judged.
+        rows, clock
+            As for `data`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Independent sequences are joined end to end.
+        """
+        if trace in datasets.names():
+            found = self.data(trace, rows=rows, clock=clock)
+        elif os.path.exists(os.path.expanduser(trace)):
+            options = {"clock": True} if clock else {}
+            found = read_trace(os.path.expanduser(trace), **options).iloc[:rows]
+        else:
+            raise CorrlibError(
+                f"the trace {trace!r} is neither a file nor one of {', '.join(datasets.names())}"
+            )
+        self._other_trace = "" if trace == usual else Path(trace).name
+        if self._other_trace:
+            display.banner(
+                f"This run uses {self._other_trace}. The text describes {usual}, so read the "
+                "numbers and figures for yourself. Claims that rest on the trace are not judged."
+            ).show()
+        return pd.concat(found, ignore_index=True) if isinstance(found, list) else found
+
+    def queue_columns(self, trace: pd.DataFrame) -> tuple[str, str | None]:
+        """The names of the trace's gaps and of its work, which is None if it has none."""
+        columns = as_table(trace).columns
+        gap = gap_index(columns)
+        work = work_index(columns, gap)
+        if gap is None:
+            raise CorrlibError("this lesson needs a trace with times, or a column of gaps")
+        return columns[gap].name, None if work is None else columns[work].name
 
     def stand_in(self, name: str, *, remedy: str) -> None:
         """Say that from here on the notebook's own synthetic rows stand in for trace ``name``."""
@@ -53,21 +116,66 @@ class Lesson:
 
         After a stand-in the figure is labelled as synthetic, unless it does not use the data.
         """
-        label = None
-        if uses_data and self._stand_ins:
-            text = f"Synthetic stand-in, not {' or '.join(self._stand_ins)}"
-            style = {"color": "#B34700", "weight": "bold", "parse_math": False}
-            label = figure.text(0.5, 1.01, text, ha="center", va="bottom", fontdict=style)
-        picture = display.png(figure)
-        if label is not None:
-            label.remove()
-        if "matplotlib.pyplot" in sys.modules:  # or the notebook would show it a second time
-            sys.modules["matplotlib.pyplot"].close(figure)
-        file = f"{self._name}_{_file_name(name)}.png"
-        if folder := os.environ.get(records.FIGURES_VARIABLE):
-            with atomic_write(Path(folder, file), "wb") as handle:
-                handle.write(picture)
-        display.picture(picture, name.replace("_", " ")).show()
+        self._saved(figure, name, uses_data).show()
+
+    def slider(
+        self,
+        draw: Callable[..., "Figure"],
+        name: str,
+        *,
+        uses_data: bool = True,
+        **choices: Sequence[Any],
+    ) -> None:
+        """Show ``draw()``, and in a live notebook redraw it as sliders are turned.
+
+        Parameters
+        ----------
+        draw
+            Returns a figure. Its arguments' defaults give the picture that a static page shows.
+        name, uses_data
+            As for `figure`.
+        **choices
+            For each argument that gets a slider, the values that it can take.
+        """
+        start = sliders.defaults(draw, choices)
+        first = self._saved(draw(), name, uses_data)
+
+        def redraw(**values: Any) -> display.Shown:
+            return display.picture(self._png(draw(**values), uses_data), name.replace("_", " "))
+
+        sliders.show(first, redraw, choices, start)
+
+    def experiment(
+        self, title: str, *, assumed: str = "", other_data: bool = False, uses_data: bool = True
+    ) -> Experiment:
+        """Begin a table, figure or statement that the paper prints: the unit of the scorecard.
+
+        Parameters
+        ----------
+        title
+            Where the paper prints it and what it is, such as "Table 7.1: two rows of a chain".
+        assumed
+            A setting that the paper does not give. It shows in each row, which is counted apart.
+        other_data
+            The paper's trace is not available, so the rows are shown and not judged.
+        uses_data
+            False if it does not depend on the notebook's trace, and so is judged on any.
+        """
+        source = self._source(other_data, uses_data)
+        self._experiments[title] = Experiment(title, source, assumed=assumed)
+        return self._experiments[title]
+
+    def check(self, title: str, *, uses_data: bool = True) -> Experiment:
+        """Begin a check of corrlib against theory or a target of our own. It is counted apart."""
+        self._experiments[title] = Experiment(title, self._source(False, uses_data), is_check=True)
+        return self._experiments[title]
+
+    def shown(self, reason: str, evidence: bool) -> Reason:
+        """A reason for a difference, which counts only if the computed ``evidence`` holds.
+
+        A reason that is given as plain text is labelled a conjecture.
+        """
+        return Reason(reason, truth(reason, "evidence", evidence))
 
     def claim(
         self,
@@ -83,27 +191,17 @@ class Lesson:
         other_data: bool = False,
         uses_data: bool = True,
     ) -> None:
-        """Record a figure or a statement of the paper beside ours, for the scorecard.
-
-        |mean(ours) - paper| <= t * s * sqrt(1/k + 1/n), for n replications ``ours`` of the paper's
-        experiment with standard deviation s, Student's two-sided 99% point t, and a paper's figure
-        that is the mean of k = ``paper_runs`` runs (``math.inf`` if it is exact).
-
-        One number ``ours`` needs a ``tolerance``. ``decimals``, the places that the paper prints,
-        adds half a unit of the last, and can serve alone. A statement takes ``holds``, and
-        ``paper`` and ``ours`` are then only shown. ``reason`` is shown unless it is reproduced.
-        """
-        if holds is None:
-            numbers = (paper, ours, tolerance, paper_runs, decimals)
-            found = compare(what, *numbers, judged=not other_data)
-        elif isinstance(holds, bool | np.bool_):
-            outcome = "holds" if holds else "does not hold"
-            seen = outcome if ours is None else f"{outcome}: {_text(ours)}"
-            stated = "stated" if paper is None else _text(paper)
-            found = Comparison(bool(holds), stated, seen, "")
-        else:
-            raise CorrlibError(f"{what}: holds must be True or False, not {type(holds).__name__}")
-        self._record(what, "", found, reason, other_data, uses_data)
+        """Record an `experiment` of one figure or statement; see `Experiment.claim`."""
+        self.experiment(what, other_data=other_data, uses_data=uses_data).claim(
+            what,
+            paper=paper,
+            ours=ours,
+            holds=holds,
+            tolerance=tolerance,
+            paper_runs=paper_runs,
+            decimals=decimals,
+            reason=reason,
+        )
 
     def claims(
         self,
@@ -118,25 +216,29 @@ class Lesson:
         other_data: bool = False,
         uses_data: bool = True,
     ) -> display.Shown:
-        """Record a `claim` for each filled cell of a paper's table, and return them for display.
+        """Record the cells of a table as one `experiment`; see `Experiment.claims`.
 
-        ``paper`` is a dict, Series, DataFrame or array. ``ours`` is one like it, or replications:
-        a list of those, a dict of lists, or for a dict or Series a DataFrame with a row for each.
-        ``tolerance``, ``decimals`` and ``reason`` hold for all cells or are given cell by cell.
+        Here one ``reason`` may stand for all the cells.
         """
-        rows = []
-        for key, (printed, value) in matched(what, paper, ours).items():
-            allowed, places, why = (for_entry(o, key) for o in (tolerance, decimals, reason))
-            numbers = (printed, value, allowed, paper_runs, places)
-            found = compare(f"{what}, {key}", *numbers, judged=not other_data)
-            rows.append(self._record(what, key, found, why or "", other_data, uses_data))
-        return display.claims_table(rows)
+        experiment = self._experiments.setdefault(what, Experiment(what, Source))
+        experiment.source = self._source(other_data, uses_data)
+        cells = matched(what, paper, ours)
+        experiment.claims(
+            what,
+            paper=paper,
+            ours=ours,
+            tolerance=tolerance,
+            paper_runs=paper_runs,
+            decimals=decimals,
+            reason={key: for_entry(reason, key) or "" for key in cells},
+        )
+        return display.claims_table([row for row in experiment.rows() if row.entry in cells])
 
     def scorecard(self) -> display.Shown:
         """Every claim with its verdict. As the notebook's last output, it feeds the index."""
-        rows = list(self._claims.values())
-        counts = ", ".join(f"{n} {verdict}" for verdict, n in records.tally(rows).items())
-        heading = f"{self._paper or self._name}: {counts or 'no claims'}"
+        rows = [row for experiment in self._experiments.values() for row in experiment.rows()]
+        counts = " ".join(Totals.of({self._name: [rows]}).lines(rows=False))
+        heading = f"{self._paper or self._name}. {counts or 'No claims.'}"
         record = {"paper": self._paper, "claims": [list(row) for row in rows]}
         return display.claims_table(rows, heading, scorecard=record)
 
@@ -151,31 +253,37 @@ class Lesson:
         )
         display.banner(text, stand_in={"name": name, "remedy": remedy}, **record).show()
 
-    def _record(
-        self,
-        what: str,
-        entry: str,
-        found: Comparison,
-        reason: str,
-        other_data: bool,
-        uses_data: bool,
-    ) -> Claim:
-        tolerance = found.tolerance
+    def _source(self, other_data: bool, uses_data: bool) -> Callable[[], Source]:
+        """What a claim rests on, asked when it is made, since a stand-in may come in between."""
+
+        def source() -> Source:
+            if uses_data and self._stand_ins:
+                return Source(records.STAND_IN, "; ".join(self._stand_ins.values()))
+            if uses_data and self._other_trace:
+                return Source(records.OTHER_DATA, f"Run on {self._other_trace}")
+            return Source(records.OTHER_DATA if other_data else "")
+
+        return source
+
+    def _png(self, figure: "Figure", uses_data: bool) -> bytes:
+        label = None
         if uses_data and self._stand_ins:
-            verdict, reason, tolerance = records.STAND_IN, "; ".join(self._stand_ins.values()), ""
-        elif other_data:
-            verdict, tolerance = records.OTHER_DATA, ""
-        elif found.agrees:
-            verdict, reason = records.REPRODUCED, ""
-        else:
-            verdict = records.DIFFERS if reason.strip() else records.UNEXPLAINED
-        row = Claim(what, entry, found.paper, found.ours, tolerance, verdict, reason)
-        self._claims[what, entry] = row
-        return row
+            text = f"Synthetic stand-in, not {' or '.join(self._stand_ins)}"
+            style = {"color": "#B34700", "weight": "bold", "parse_math": False}
+            label = figure.text(0.5, 1.01, text, ha="center", va="bottom", fontdict=style)
+        picture = display.png(figure)
+        if label is not None:
+            label.remove()
+        if "matplotlib.pyplot" in sys.modules:  # or the notebook would show it a second time
+            sys.modules["matplotlib.pyplot"].close(figure)
+        return picture
 
-
-def _text(value: Any) -> str:
-    return f"{value:.3g}" if isinstance(value, float | np.floating) else str(value)
+    def _saved(self, figure: "Figure", name: str, uses_data: bool) -> display.Shown:
+        picture, file = self._png(figure, uses_data), f"{self._name}_{_file_name(name)}.png"
+        if folder := os.environ.get(records.FIGURES_VARIABLE):
+            with atomic_write(Path(folder, file), "wb") as handle:
+                handle.write(picture)
+        return display.picture(picture, name.replace("_", " "))
 
 
 def _file_name(name: str) -> str:

@@ -2,7 +2,8 @@
 
 import base64
 import functools
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jinja2
@@ -13,7 +14,7 @@ from pygments.formatters import HtmlFormatter
 from pygments.lexers import get_lexer_by_name
 
 from corrlib import __version__
-from corrlib.workbook import records
+from corrlib.workbook import records, solutions
 from corrlib.workbook.formulas import markdown
 
 
@@ -32,17 +33,31 @@ def notebook_page(
     show_code: bool = True,
 ) -> str:
     """A notebook's page, with links to ``files`` by label and to other notebooks' ``pages``."""
+    cells = notebook["cells"]
+    if not show_code:  # an error stands at the top, and the sections below it are empty
+        cells = itertools.takewhile(lambda cell: not _failed(cell), cells)
     parts = []
-    for cell in notebook["cells"]:
-        if cell["cell_type"] == "markdown":
-            parts.append(Markup(markdown(cell["source"], pages)))
-        elif cell["cell_type"] == "code":
-            if show_code and cell["source"].strip():
-                parts.append(_coloured(cell["source"], "python"))
-            if not show_code and any(o["output_type"] == "error" for o in cell["outputs"]):
-                break  # the error stands at the top, and the sections below it are empty
-            parts += [_output(output) for output in cell["outputs"]]
+    for is_solution, group in itertools.groupby(cells, solutions.is_solution):
+        shown = (cell for cell in group if not solutions.is_heading(cell))
+        content = Markup("\n").join(p for cell in shown for p in _cell(cell, pages, show_code))
+        folded = Markup('<details class="solution"><summary>Solution</summary>{}</details>')
+        parts.append(folded.format(content) if is_solution else content)
     return render("notebook.html", title=title, parts=parts, files=files, error=error)
+
+
+def _failed(cell: Mapping[str, Any]) -> bool:
+    return any(output["output_type"] == "error" for output in cell.get("outputs", ()))
+
+
+def _cell(
+    cell: Mapping[str, Any], pages: Mapping[str, str] | None, show_code: bool
+) -> Iterator[Markup]:
+    if cell["cell_type"] == "markdown":
+        yield Markup(markdown(cell["source"], pages))
+    elif cell["cell_type"] == "code":
+        if show_code and cell["source"].strip():
+            yield _coloured(cell["source"], "python")
+        yield from map(_output, cell["outputs"])
 
 
 def _coloured(source: str, language: str) -> Markup:

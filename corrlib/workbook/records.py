@@ -5,15 +5,24 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 KEY = "corrlib"
+CONFIDENCE = 0.99  # of a tolerance
 FIGURES_VARIABLE = "CORRLIB_FIGURES"
 EXPECTED_ERRORS = ("CorrlibError", "DivergenceError")  # their message needs no traceback
 
+EXERCISE, SOLUTION = "exercise", "solution"  # tags of cells
+
 REPRODUCED = "reproduced"
+PARTLY = "partly reproduced"
+INCONCLUSIVE = "inconclusive"
 DIFFERS = "differs"
 UNEXPLAINED = "differs, unexplained"
+PASSES = "passes"
 OTHER_DATA = "other data"
 STAND_IN = "stand-in"
-VERDICTS = (REPRODUCED, DIFFERS, UNEXPLAINED, OTHER_DATA, STAND_IN)
+VERDICTS = (REPRODUCED, PASSES, PARTLY, INCONCLUSIVE, DIFFERS, UNEXPLAINED, OTHER_DATA, STAND_IN)
+NOT_JUDGED = (OTHER_DATA, STAND_IN)
+
+SHOWN, CONJECTURE = "shown", "conjecture"  # what a reason rests on
 
 
 class Claim(NamedTuple):
@@ -26,12 +35,38 @@ class Claim(NamedTuple):
     tolerance: str
     verdict: str
     reason: str
+    basis: str = ""
+    """Whether the reason is shown by a cell or is a conjecture."""
+    experiment: str = ""
+    is_check: bool = False
+    """Whether the target is theory or corrlib's own, and so no paper's result."""
+    assumed: str = ""
+    correction: str = ""
+    control: str = ""
+    """How the deliberately wrong models fared in the whole experiment."""
+    sampled: bool = False
+    """Whether the tolerance comes from replications, so that chance alone can break it."""
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader must know beside the verdict."""
+        opening = {SHOWN: "Shown: ", CONJECTURE: "Conjecture: "}.get(self.basis, "")
+        notes = (("Assumed: ", self.assumed), ("Corrected: ", self.correction))
+        return [label + text for label, text in (*notes, (opening, self.reason)) if text]
 
 
 def tally(claims: Iterable[Claim]) -> dict[str, int]:
     """The number of claims for each verdict that occurs."""
     counts = Counter(claim.verdict for claim in claims)
     return {verdict: counts[verdict] for verdict in VERDICTS if counts[verdict]}
+
+
+def by_experiment(claims: Iterable[Claim]) -> dict[str, list[Claim]]:
+    """The claims of each experiment. One that names none is an experiment by itself."""
+    groups: dict[str, list[Claim]] = {}
+    for claim in claims:
+        groups.setdefault(claim.experiment or claim.claim, []).append(claim)
+    return groups
 
 
 def in_outputs(outputs: Iterable[Mapping[str, Any]], kind: str) -> list[Any]:

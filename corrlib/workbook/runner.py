@@ -113,6 +113,8 @@ def _tasks(
 def _paths(point: Mapping[str, Any], known: Mapping[str, Any]) -> dict[str, Path]:
     """The values that name a file or folder, in full, since a kernel runs in a scratch folder."""
     texts = {key: value for key, value in point.items() if known[key] in ("", None)}
+    if "trace" in point and point["trace"] not in datasets.names():
+        texts["trace"] = point["trace"]
     return {
         key: Path(os.path.abspath(text))
         for key, text in texts.items()

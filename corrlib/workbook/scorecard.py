@@ -1,21 +1,31 @@
 """The workbook's index: every claim of every paper beside ours, the summary first."""
 
+import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
+import nbformat
 from markupsafe import Markup
 
 from corrlib.workbook import catalogue, pages, records
+from corrlib.workbook import totals as counting
 from corrlib.workbook.formulas import markdown
 from corrlib.workbook.records import Claim
+from corrlib.workbook.totals import Totals
 
 MEANINGS = {
-    records.REPRODUCED: "ours is within the tolerance of the paper's figure",
-    records.DIFFERS: "it is not, and the reason is given",
-    records.UNEXPLAINED: "it is not, and no reason is known; with another seed, chance alone "
-    "puts about one claim in a hundred here",
-    records.OTHER_DATA: "the paper's data is not available, so we ran on another real trace",
+    records.REPRODUCED: "ours is within the tolerance of what the paper prints",
+    records.PASSES: "corrlib agrees with theory, or meets a target of our own",
+    records.PARTLY: "some rows are reproduced, and others differ",
+    records.INCONCLUSIVE: "ours agrees, but the test is too weak to fail: its tolerance is at "
+    "least half the figure, or a deliberately wrong model passes too",
+    records.DIFFERS: "ours is outside the tolerance; the reason is shown by a cell, or is called "
+    "a conjecture",
+    records.UNEXPLAINED: "a row is outside the tolerance, and no reason is known",
+    records.OTHER_DATA: "it ran on a real trace that is not the paper's",
     records.STAND_IN: "synthetic rows took a trace's place, which shows only that the code runs",
 }
 
@@ -48,14 +58,19 @@ class Entry:
         return Markup(markdown(self._opening()[1]))
 
     @property
-    def is_self_check(self) -> bool:
-        """Whether its claims are corrlib's own. In a grid, parameters follow the name."""
-        return self.name.partition(".")[0] in catalogue.SELF_CHECKS
+    def counts(self) -> dict[str, int]:
+        """The number of rows by verdict."""
+        return records.tally(self.claims)
 
     @property
-    def counts(self) -> dict[str, int]:
-        """The number of claims by verdict."""
-        return records.tally(self.claims)
+    def totals(self) -> Totals:
+        """Its experiments by kind and verdict."""
+        return Totals.of({self.name: [self.claims]})
+
+    @property
+    def experiments(self) -> dict[str, list[Claim]]:
+        """The rows of each experiment."""
+        return records.by_experiment(self.claims)
 
     @property
     def differences(self) -> dict[str, list[Claim]]:
@@ -72,11 +87,12 @@ class Entry:
         return heading if heading.startswith("#") else "", rest.strip().partition("\n\n")[0]
 
 
-def totals(entries: Sequence[Entry]) -> tuple[dict[str, int], dict[str, int]]:
-    """The number of claims by verdict: the papers', and corrlib's checks of itself."""
-    papers = (claim for entry in entries if not entry.is_self_check for claim in entry.claims)
-    own = (claim for entry in entries if entry.is_self_check for claim in entry.claims)
-    return records.tally(papers), records.tally(own)
+def totals(entries: Sequence[Entry]) -> Totals:
+    """The counts of all the runs. In a grid, parameters follow the notebook's name."""
+    runs: dict[str, list[list[Claim]]] = {}
+    for entry in entries:
+        runs.setdefault(re.split(r"\.\w+=", entry.name)[0], []).append(entry.claims)
+    return Totals.of(runs)
 
 
 def index_page(entries: Sequence[Entry]) -> str:
@@ -86,13 +102,24 @@ def index_page(entries: Sequence[Entry]) -> str:
         for entry in entries
         for record in records.in_notebook(entry.notebook, "stand_in")
     }
-    counts, own = totals(entries)
     return pages.render(
         "scorecard.html",
         title="The corrlib workbook: scorecard",
         entries=entries,
-        counts=counts,
-        own=own,
+        totals=totals(entries),
+        counting=counting,
         meanings=MEANINGS,
         stand_ins=stand_ins,
     )
+
+
+def main() -> None:
+    """``python -m corrlib.workbook.scorecard [FOLDER]``: count stored notebooks, running none."""
+    paths = sorted(Path(sys.argv[1]).glob("*.ipynb")) if sys.argv[1:] else catalogue.find()
+    entries = [Entry(path.stem, nbformat.read(path, 4), {}, "") for path in paths]
+    counts = totals(entries)
+    print(*counts.lines(), counts.chance, sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -10,13 +10,14 @@ import nbformat
 import pytest
 
 from corrlib import CorrlibError
-from corrlib.workbook import catalogue, parameters, records, scorecard
+from corrlib.workbook import catalogue, parameters, records, scorecard, solutions
 from corrlib.workbook.formulas import markdown
 from corrlib.workbook.refresh import refresh
 
 ROOT = catalogue.CHECKOUT
 NAMES = [path.stem for path in catalogue.find()]
 each_notebook = pytest.mark.parametrize("name", NAMES)
+each_lesson = pytest.mark.parametrize("name", [name for name in NAMES if name[:2] != "00"])
 
 
 def read(name):
@@ -46,14 +47,56 @@ def test_its_outputs_can_be_compared_on_another_machine(name):
         assert not re.search(r"\[\d+ rows x \d+ columns\]", text), "pandas cut the table short"
 
 
-@pytest.mark.parametrize("name", NAMES[1:])
+@each_lesson
 def test_it_is_a_lesson_whose_differences_are_explained(name):
     entry = scorecard.Entry(name, read(name), {}, "page")
     assert entry.title != name
     assert entry.question
     assert entry.claims
     assert [claim for claim in entry.claims if claim.verdict == records.UNEXPLAINED] == []
-    assert f"({name}.ipynb)" in "".join(cell.source for cell in read(NAMES[0]).cells)
+    assert f"({name}.ipynb)" in "".join(cell.source for cell in read("00_index").cells)
+
+
+@each_lesson
+def test_a_wrong_model_was_tried_on_every_experiment_that_reproduces(name):
+    for claim in scorecard.Entry(name, read(name), {}, "page").claims:
+        if claim.verdict == records.REPRODUCED:
+            assert claim.control, f"{claim.experiment or claim.claim} needs wrong="
+
+
+@each_lesson
+def test_it_teaches_first_and_keeps_its_claims_in_an_appendix(name):
+    cells = read(name).cells
+    start = [i for i, cell in enumerate(cells) if cell.source.startswith("## Appendix")]
+    assert start, "no cell starts with '## Appendix'"
+    teaching = cells[: start[0]]
+    code = "\n".join(cell.source for cell in teaching if cell.cell_type == "code")
+    assert not re.search(r"\.claims?\(|lesson\.(experiment|check)\(", code)
+    assert any("by hand" in cell.source.lower() for cell in teaching)
+    assert any("image/png" in o.get("data", ()) for c in teaching for o in c.get("outputs", ()))
+    assert cells[-1].source.endswith("lesson.scorecard()")
+    whole = "\n".join(cell.source for cell in cells)
+    assert not re.search(r"lesson\.claims?\(", whole), "use lesson.experiment or lesson.check"
+
+
+@each_lesson
+def test_every_exercise_has_a_folded_solution_that_was_executed(name):
+    cells = read(name).cells
+    starts = [i for i, c in enumerate(cells) if records.EXERCISE in c.metadata.get("tags", ())]
+    assert len(starts) >= 2
+    for start, end in zip(starts, [*starts[1:], None], strict=True):
+        heading, *solution = filter(solutions.is_solution, cells[start:end])
+        assert heading.metadata["jp-MarkdownHeadingCollapsed"]
+        assert any(cell.get("outputs") for cell in solution)
+
+
+@each_lesson
+def test_one_on_a_real_trace_takes_the_readers_own(name):
+    notebook = read(name)
+    code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+    if re.search(r"lesson\.(data|trace)\(", code):
+        assert "trace" in parameters.defaults(name, notebook)
+        assert "lesson.trace(" in code
 
 
 @each_notebook

@@ -104,7 +104,7 @@ def test_a_table_takes_replications_in_any_form(lesson, ours):
 
 
 def test_a_table_matches_by_label_and_skips_blanks(lesson):
-    paper = pd.DataFrame([[1, 2], [3, np.nan]], ["r", "s"], ["x", "y"])
+    paper = pd.DataFrame([[4, 2], [3, np.nan]], ["r", "s"], ["x", "y"])
     lesson.claims("table", paper=paper, ours=paper.fillna(9).iloc[::-1, ::-1], decimals=0)
     assert {row.entry: row.verdict for row in rows(lesson)} == dict.fromkeys(
         ["r, x", "r, y", "s, x"], "reproduced"
