@@ -5,12 +5,19 @@ from corrlib.diagnostics.correlation import autocorrelation, correlations
 from corrlib.diagnostics.fidelity import QueueComparison, copied_share, queue_error
 from corrlib.diagnostics.goodness import ks_test, mar, max_statistics_difference, msr
 from corrlib.diagnostics.independence import IndependenceResult, independence_test
-from corrlib.diagnostics.queues import FiniteQueue, finite_queue, waiting_times
+from corrlib.diagnostics.queues import (
+    FiniteQueue,
+    ManyServerQueue,
+    finite_queue,
+    many_server_queue,
+    waiting_times,
+)
 from corrlib.diagnostics.scaling import hurst, variance_time
 
 __all__ = [
     "FiniteQueue",
     "IndependenceResult",
+    "ManyServerQueue",
     "QueueComparison",
     "autocorrelation",
     "campus_queues",
@@ -20,6 +27,7 @@ __all__ = [
     "hurst",
     "independence_test",
     "ks_test",
+    "many_server_queue",
     "mar",
     "max_statistics_difference",
     "msr",

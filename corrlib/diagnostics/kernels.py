@@ -65,6 +65,49 @@ def finite_buffer(gaps: Floats, service: Floats, places: int) -> tuple[Floats, i
 
 
 @jit
+def many_servers(
+    times: Floats, service: Floats, patience: Floats, servers: Ints, interval: float
+) -> Floats:
+    """The wait that each row is offered: until fewer are in service than ``servers`` allows."""
+    offered = np.empty(times.size)
+    ends = np.empty(servers.max() + 1)  # a binary heap of the times at which services end
+    busy = shift = 0
+    now = 0.0
+    for t in range(times.size):
+        # 1. Nobody is served before those ahead, so the clock only moves on.
+        now = max(now, times[t])
+        shift = max(shift, int(now / interval))
+        while True:
+            while busy > 0 and ends[0] <= now:
+                busy -= 1
+                i, child = 0, 1
+                while child < busy:
+                    child += child + 1 < busy and ends[child + 1] < ends[child]
+                    if ends[busy] <= ends[child]:
+                        break
+                    ends[i] = ends[child]
+                    i, child = child, 2 * child + 1
+                ends[i] = ends[busy]
+            if busy < servers[shift % servers.size]:
+                break
+            if busy > 0 and ends[0] < (shift + 1) * interval:
+                now = ends[0]
+            else:
+                shift += 1
+                now = shift * interval
+        # 2. Whoever is still waiting by then takes the server.
+        offered[t] = now - times[t]
+        if offered[t] <= patience[t]:
+            i = busy
+            busy += 1
+            while i > 0 and ends[(i - 1) // 2] > now + service[t]:
+                ends[i] = ends[(i - 1) // 2]
+                i = (i - 1) // 2
+            ends[i] = now + service[t]
+    return offered
+
+
+@jit
 def window_hashes(bits: np.ndarray, width: int) -> np.ndarray:
     """A 64-bit rolling hash of every ``width`` consecutive rows of ``bits`` (columns, rows)."""
     base = np.uint64(0x9E3779B97F4A7C15)

@@ -1,20 +1,27 @@
-"""Single-server FIFO queues that start empty. A row's gap is the time before its arrival."""
+"""FIFO queues that start empty. A row's gap is the time before its arrival."""
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from corrlib._checks import whole_number
 from corrlib._types import Floats
-from corrlib.diagnostics.kernels import finite_buffer, lindley
+from corrlib.diagnostics.kernels import finite_buffer, lindley, many_servers
 from corrlib.errors import CorrlibError
 
 
 class FiniteQueue(NamedTuple):
     """``lengths[k]`` is the share of time with k in the system, the one in service included.
 
-    ``loss`` is the share of arrivals turned away; ``mean_wait`` is over the others.
+    Parameters
+    ----------
+    lengths : ndarray
+        The shares of time, from an empty system to a full one.
+    loss : float
+        The share of arrivals turned away.
+    mean_wait : float
+        The mean wait of the others.
     """
 
     lengths: Floats
@@ -22,8 +29,45 @@ class FiniteQueue(NamedTuple):
     mean_wait: float
 
 
+class ManyServerQueue(NamedTuple):
+    """What became of each arrival at a queue with many servers.
+
+    Parameters
+    ----------
+    waits : ndarray
+        The time until its service began, or until it gave up.
+    delayed : ndarray of bool
+        Whether it found no server free. The mean is what Erlang C and Erlang A predict.
+    abandoned : ndarray of bool
+        Whether it gave up.
+    """
+
+    waits: Floats
+    delayed: NDArray[np.bool_]
+    abandoned: NDArray[np.bool_]
+
+
 def waiting_times(gaps: ArrayLike, service: ArrayLike) -> Floats:
-    """W[t] = max(0, W[t-1] + service[t-1] - gaps[t]): each row's wait before its service."""
+    """``W[t] = max(0, W[t-1] + service[t-1] - gaps[t])``: the waits at a single server.
+
+    Parameters
+    ----------
+    gaps : array_like
+        The time before each arrival.
+    service : array_like or float
+        The service time of each arrival, or of all.
+
+    Returns
+    -------
+    ndarray
+        Each row's wait before its service.
+
+    Examples
+    --------
+    >>> from corrlib.diagnostics import waiting_times
+    >>> waiting_times([9, 1, 1, 7], [3, 2, 1, 1])
+    array([0., 2., 3., 0.])
+    """
     return lindley(*_durations(gaps, service))
 
 
@@ -32,12 +76,80 @@ def finite_queue(gaps: ArrayLike, service: ArrayLike, *, buffer: int = 50) -> Fi
 
     Kriege and Buchholz (2016, section 4) serve a packet in an exponential time whose mean is
     proportional to its size: ``service = rng.exponential(factor * size)``.
+
+    Parameters
+    ----------
+    gaps : array_like
+        The time before each arrival.
+    service : array_like or float
+        The service time of each arrival, or of all.
+    buffer : int
+        The places in the system.
+
+    Returns
+    -------
+    FiniteQueue
+        The distribution of the queue's length, the loss and the mean wait.
     """
     gaps, service = _durations(gaps, service)
     time_at, lost, waited = finite_buffer(gaps, service, whole_number("buffer", buffer, 1, 10**7))
     if not time_at.any():
         raise CorrlibError("every gap is zero, so no time passes in the queue")
     return FiniteQueue(time_at / time_at.sum(), lost / len(gaps), waited / (len(gaps) - lost))
+
+
+def many_server_queue(
+    gaps: ArrayLike,
+    service: ArrayLike,
+    servers: ArrayLike,
+    *,
+    patience: ArrayLike | None = None,
+    interval: float | None = None,
+) -> ManyServerQueue:
+    """Run one line in front of many servers, whose customers may give up: G/G/s + G.
+
+    With Poisson arrivals and exponential times this is the Erlang C queue, or with ``patience``
+    the Erlang A queue.
+
+    Parameters
+    ----------
+    gaps : array_like
+        The time before each arrival, the first from time 0.
+    service : array_like or float
+        The service time of each arrival, or of all.
+    servers : int or array_like of int
+        Their number, or a roster with a number for each ``interval`` from time 0, which repeats.
+        A service that has begun is always finished.
+    patience : array_like or float, optional
+        The longest that each arrival, or all, will wait. By default nobody gives up.
+    interval : float, optional
+        The length of a roster's intervals, in the unit of the gaps.
+
+    Returns
+    -------
+    ManyServerQueue
+        Each arrival's wait, and whether it was delayed and whether it gave up.
+
+    Examples
+    --------
+    >>> from corrlib.diagnostics import many_server_queue
+    >>> queue = many_server_queue([0, 1, 1, 1], 5, servers=2, patience=[9, 9, 2, 9])
+    >>> queue.waits, queue.abandoned
+    (array([0., 0., 2., 2.]), array([False, False,  True, False]))
+    """
+    gaps, service = _durations(gaps, service)
+    roster = np.array([whole_number("servers", s, 0, 10**7) for s in np.ravel(servers).tolist()])
+    if not roster.any():
+        raise CorrlibError("servers must be at least 1 at some time, or nobody is ever served")
+    if len(roster) > 1 and not (interval is not None and 0 < interval < np.inf):
+        raise CorrlibError("a roster of servers needs interval=, the positive time that each lasts")
+    limits = np.asarray(np.inf if patience is None else patience, dtype=np.float64)
+    if limits.shape not in ((), gaps.shape) or not (limits >= 0).all():
+        raise CorrlibError("give a patience of at least 0, for each arrival or one for all")
+    limits = np.full(gaps.shape, limits)
+    length = float(interval) if interval and len(roster) > 1 else np.inf
+    offered = many_servers(np.cumsum(gaps), service, limits, roster.astype(np.int64), length)
+    return ManyServerQueue(np.minimum(offered, limits), offered > 0, offered > limits)
 
 
 def _durations(gaps: ArrayLike, service: ArrayLike) -> tuple[Floats, Floats]:

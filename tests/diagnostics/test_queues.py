@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from corrlib import CorrlibError
-from corrlib.diagnostics import finite_queue, waiting_times
+from corrlib.diagnostics import finite_queue, many_server_queue, waiting_times
 
 
 def test_a_gap_precedes_its_rows_arrival():
@@ -35,3 +35,52 @@ def test_a_large_buffer_is_the_unbounded_queue():
 def test_bad_gaps_are_refused_by_row(bad):
     with pytest.raises(CorrlibError, match="gap in row 1"):
         waiting_times([1, bad], 1)
+
+
+@pytest.mark.parametrize("giving_up", [0.0, 0.5], ids=["Erlang C", "Erlang A"])
+def test_many_servers_match_the_birth_and_death_chain(giving_up):
+    rate, servers, n = 8.0, 10, np.arange(1, 400)
+    waiting = np.maximum(n - servers, 0)
+    law = np.cumprod([1, *(rate / (np.minimum(n, servers) + giving_up * waiting))])
+    law /= law.sum()
+    gaps, service, patience = np.random.default_rng(0).exponential(size=(3, 1_000_000))
+    patience = patience / giving_up if giving_up else None
+    queue = many_server_queue(gaps / rate, service, servers, patience=patience)
+    assert queue.delayed.mean() == pytest.approx(law[servers:].sum(), rel=0.03)
+    assert queue.waits.mean() == pytest.approx(law[1:] @ waiting / rate, rel=0.06)
+    assert queue.abandoned.mean() == pytest.approx(giving_up * law[1:] @ waiting / rate, rel=0.06)
+
+
+def test_one_of_many_servers_is_lindleys_queue():
+    gaps, service = np.random.default_rng(0).exponential([[1], [0.9]], size=(2, 2000))
+    waits = many_server_queue(gaps, service, 1).waits
+    np.testing.assert_allclose(waits, waiting_times(gaps, service), atol=1e-9)
+
+
+def test_a_roster_agrees_with_a_clock_that_ticks():
+    rng, roster = np.random.default_rng(0), [3, 0, 6, 1]
+    gaps, service, patience = rng.integers([[0], [1], [0]], [[4], [9], [15]], size=(3, 500))
+    times, line, ends, waits = gaps.cumsum(), [], [], patience.copy()
+    for now in range(times[-1] + 20):
+        line = [i for i in [*line, *np.flatnonzero(times == now)] if now <= times[i] + patience[i]]
+        ends = [end for end in ends if end > now]
+        while line and len(ends) < roster[now // 7 % 4]:
+            i = line.pop(0)
+            waits[i] = now - times[i]
+            ends.append(now + service[i])
+    queue = many_server_queue(gaps, service, roster, patience=patience, interval=7)
+    np.testing.assert_array_equal(queue.waits, waits)
+
+
+@pytest.mark.parametrize(
+    ("servers", "patience", "cause"),
+    [
+        (0, None, "at least 1"),
+        (1.5, None, "whole"),
+        ([1, 2], None, "interval"),
+        (1, -1, "patience"),
+    ],
+)
+def test_bad_servers_and_patience_are_refused(servers, patience, cause):
+    with pytest.raises(CorrlibError, match=cause):
+        many_server_queue([1, 1], 1, servers, patience=patience)
