@@ -5,6 +5,7 @@ from typing import Annotated
 import typer
 
 from corrlib.cli.output import say
+from corrlib.errors import CorrlibError
 
 app = typer.Typer(help="List or download the public data sets.", rich_markup_mode=None)
 
@@ -24,14 +25,35 @@ def list_data() -> None:
 
 @app.command()
 def fetch(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="As 'corrlib data list' shows it.")],
+    name: Annotated[
+        str | None, typer.Argument(metavar="[NAME]", help="As 'corrlib data list' shows it.")
+    ] = None,
+    everything: Annotated[
+        bool, typer.Option("--all", help="Every public trace that is not here yet.")
+    ] = False,
     url: Annotated[
         str | None,
         typer.Option("--url", metavar="ADDRESS", help="Of the same file on another server."),
     ] = None,
 ) -> None:
-    """Download a data set into the user's cache, and check it."""
+    """Download a data set, or all, into the user's cache, and check it."""
     from corrlib import datasets
 
-    path = datasets.fetch(name, url=url)
-    say(f"{name} is in {path}", f"Credit: {datasets.info(name).credit}")
+    if everything == (name is not None):
+        raise CorrlibError(f"give either --all or one of {', '.join(datasets.names())}")
+    if everything and url:
+        raise CorrlibError("--url is the address of one file; name its data set in place of --all")
+    public = [each for each in datasets.names() if datasets.info(each).download]
+    failed = []
+    for each in public if name is None else [name]:
+        try:
+            path = datasets.fetch(each, url=url)
+        except CorrlibError as error:
+            if not everything:
+                raise
+            say(str(error))  # one archive that is down does not keep the others away
+            failed.append(each)
+        else:
+            say(f"{each} is in {path}", f"Credit: {datasets.info(each).credit}")
+    if failed:
+        raise CorrlibError(f"not fetched: {', '.join(failed)}; their notebooks run on stand-ins")

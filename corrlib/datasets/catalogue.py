@@ -13,7 +13,10 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 
 @dataclass(frozen=True)
 class Download:
-    """Where ``file`` is, or the page that links to it, and how to know it once decompressed."""
+    """Where ``file`` is, or the page that links to it, and how to know it once decompressed.
+
+    The checksum of a file that a data set is derived from is that of the file as it comes.
+    """
 
     file: str
     url: str
@@ -115,10 +118,15 @@ CATALOGUE = {
             "ucc-5g-visits",
             "Cell visits in 60 test drives: dwell, cell and volume",
             "derived from Raca, Leahy, Sreenan and Quinlan, MMSys 2020; GPL-3.0",
-            "derive ucc-5g-visits.csv as docs/data-sets.md describes, and save it in the folder "
-            "that CORRLIB_DATA names",
+            "corrlib data fetch ucc-5g-visits",
             ("ucc-5g-visits.csv",),
             2_267,
+            Download(
+                "5G-production-dataset.zip",
+                "https://raw.githubusercontent.com/uccmisl/5Gdataset/"
+                "306d92eba81cb4f1195d8b8eba625666a02a10ec/5G-production-dataset.zip",
+                "abc729d696b5e0ba34a9c6ed35a851f2868d2b5071be5efb8a49691c23bb1a9b",
+            ),
             group="drive",
         ),
         DataSet(
@@ -159,12 +167,27 @@ CATALOGUE = {
 
 
 def names() -> list[str]:
-    """The names of the data sets."""
+    """The names of the data sets.
+
+    Returns
+    -------
+    list of str
+    """
     return list(CATALOGUE)
 
 
 def info(name: str) -> DataSet:
-    """The ``title``, ``credit`` and ``remedy`` of a data set."""
+    """The ``title``, ``credit`` and ``remedy`` of a data set.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+
+    Returns
+    -------
+    DataSet
+    """
     return CATALOGUE[one_of("the data set", name, CATALOGUE)]
 
 
@@ -178,6 +201,15 @@ def locate(name: str) -> Path | None:
 
     Each of its file names, the most complete first, is looked for in the folder that
     ``CORRLIB_DATA`` names, then in the project's ``data/``, then in the user's cache.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+
+    Returns
+    -------
+    pathlib.Path or None
     """
     carried = _PACKAGE / "_data"
     folders = [carried if carried.is_dir() else _PACKAGE.parent / "data", cache_folder()]

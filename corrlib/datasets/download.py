@@ -10,13 +10,26 @@ from pathlib import Path
 from urllib.parse import urljoin, urlsplit
 
 from corrlib.datasets.catalogue import DataSet, Download, cache_folder, info, locate
+from corrlib.datasets.derived import DERIVED
 from corrlib.errors import CorrlibError
 
 
 def fetch(name: str, *, url: str | None = None) -> Path:
     """Download a data set into the user's cache unless it is present, and return its file.
 
-    ``url`` is the address of the same file elsewhere. A download is checked before it is kept.
+    A download is checked before it is kept. ``ucc-5g-visits`` and ``bank-calls`` are derived from
+    theirs, which is taken from the cache folder if you have saved it there.
+
+    Parameters
+    ----------
+    name : str
+        One of `names`.
+    url : str, optional
+        The address of the same file elsewhere.
+
+    Returns
+    -------
+    pathlib.Path
     """
     entry, present = info(name), locate(name)
     if present and present.name != entry.excerpt:
@@ -28,15 +41,25 @@ def fetch(name: str, *, url: str | None = None) -> Path:
     if not re.match(r"(https?|ftp)://", address):
         raise CorrlibError(f"{address!r} is no address; it must start with https://")
     by_hand = f"save {download.file} from {download.url} in {folder}"
+    derive, saved = DERIVED.get(name), folder / download.file
+    kept = folder / (entry.files[0] if derive else download.file)
+    if derive:
+        by_hand += " and run this again"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=folder, prefix=".fetch-") as scratch:
             file = Path(scratch, download.file)
-            if url is None and download.is_page:
-                address = _link(download, Path(scratch, "page"))
-            _retrieve(address, file, progress=sys.stderr.isatty())
+            if derive and url is None and saved.is_file():
+                file, address = saved, str(saved)
+            else:
+                if url is None and download.is_page:
+                    address = _link(download, Path(scratch, "page"))
+                _retrieve(address, file, progress=sys.stderr.isatty())
             _check(file, download, entry)
-            os.replace(file, folder / download.file)
+            if derive:
+                table, file = derive(file), Path(scratch, kept.name)
+                table.to_csv(file, index=False, lineterminator="\n")
+            os.replace(file, kept)
     except (OSError, EOFError, ValueError) as error:
         import requests
 
@@ -45,7 +68,7 @@ def fetch(name: str, *, url: str | None = None) -> Path:
         raise CorrlibError(
             f"cannot fetch {name} from {address}: {cause}; try again later, or {by_hand}"
         ) from error
-    return folder / download.file
+    return kept
 
 
 def _retrieve(address: str, file: Path, *, progress: bool = False) -> None:
@@ -67,7 +90,7 @@ def _link(download: Download, page: Path) -> str:
 def _check(file: Path, download: Download, entry: DataSet) -> None:
     from corrlib.traces.unpack import unpack
 
-    content = unpack(file)[0][:]
+    content = file.read_bytes() if entry.name in DERIVED else unpack(file)[0][:]
     if hashlib.sha256(content[: download.checked_bytes]).hexdigest() != download.sha256:
         raise CorrlibError(f"what came is not {entry.name}, by its checksum")
     if download.size is not None and len(content) != download.size:

@@ -54,7 +54,16 @@ class Lesson:
     def data(self, name: str, *, rows: int | None = None, clock: bool = False) -> Any:
         """The data set, or where it is absent a seeded synthetic stand-in under a banner.
 
-        ``rows`` and ``clock`` are those of `corrlib.datasets.load`.
+        Parameters
+        ----------
+        name
+            One of `corrlib.datasets.names`.
+        rows, clock
+            As for `corrlib.datasets.load`.
+
+        Returns
+        -------
+        pandas.DataFrame or list of them
         """
         if datasets.locate(name) is not None:
             return datasets.load(name, rows=rows, clock=clock)
@@ -99,7 +108,17 @@ class Lesson:
         return pd.concat(found, ignore_index=True) if isinstance(found, list) else found
 
     def queue_columns(self, trace: pd.DataFrame) -> tuple[str, str | None]:
-        """The names of the trace's gaps and of its work, which is None if it has none."""
+        """The names of the trace's gaps and of its work, which is None if it has none.
+
+        Parameters
+        ----------
+        trace
+            As `trace` gives it.
+
+        Returns
+        -------
+        tuple of two names
+        """
         columns = as_table(trace).columns
         gap = gap_index(columns)
         work = work_index(columns, gap)
@@ -108,13 +127,28 @@ class Lesson:
         return columns[gap].name, None if work is None else columns[work].name
 
     def stand_in(self, name: str, *, remedy: str) -> None:
-        """Say that from here on the notebook's own synthetic rows stand in for trace ``name``."""
+        """Say that from here on the notebook's own synthetic rows stand in for trace ``name``.
+
+        Parameters
+        ----------
+        name
+            The trace that is absent.
+        remedy
+            How to get it.
+        """
         self._announce(name, remedy)
 
     def figure(self, figure: "Figure", name: str, *, uses_data: bool = True) -> None:
         """Show a figure, and save it in the folder that ``CORRLIB_FIGURES`` names, if any.
 
-        After a stand-in the figure is labelled as synthetic, unless it does not use the data.
+        Parameters
+        ----------
+        figure
+            A matplotlib figure.
+        name
+            Letters, digits and underscores, for its file and its alternative text.
+        uses_data
+            If true, it is labelled as synthetic after a stand-in.
         """
         self._saved(figure, name, uses_data).show()
 
@@ -166,7 +200,17 @@ class Lesson:
         return self._experiments[title]
 
     def check(self, title: str, *, uses_data: bool = True) -> Experiment:
-        """Begin a check of corrlib against theory or a target of our own. It is counted apart."""
+        """Begin a check of corrlib against theory or a target of our own. It is counted apart.
+
+        Parameters
+        ----------
+        title, uses_data
+            As for `experiment`.
+
+        Returns
+        -------
+        Experiment
+        """
         self._experiments[title] = Experiment(title, self._source(False, uses_data), is_check=True)
         return self._experiments[title]
 
@@ -174,6 +218,17 @@ class Lesson:
         """A reason for a difference, which counts only if the computed ``evidence`` holds.
 
         A reason that is given as plain text is labelled a conjecture.
+
+        Parameters
+        ----------
+        reason
+            Why ours is not the paper's figure.
+        evidence
+            Whether the computation that should show it did. If not, the row is unexplained.
+
+        Returns
+        -------
+        Reason
         """
         return Reason(reason, truth(reason, "evidence", evidence))
 
@@ -191,7 +246,15 @@ class Lesson:
         other_data: bool = False,
         uses_data: bool = True,
     ) -> None:
-        """Record an `experiment` of one figure or statement; see `Experiment.claim`."""
+        """Record an `experiment` of one figure or statement; see `Experiment.claim`.
+
+        Parameters
+        ----------
+        what, paper, ours, holds, tolerance, paper_runs, decimals, reason
+            As for `Experiment.claim`.
+        other_data, uses_data
+            As for `experiment`.
+        """
         self.experiment(what, other_data=other_data, uses_data=uses_data).claim(
             what,
             paper=paper,
@@ -218,7 +281,19 @@ class Lesson:
     ) -> display.Shown:
         """Record the cells of a table as one `experiment`; see `Experiment.claims`.
 
-        Here one ``reason`` may stand for all the cells.
+        Parameters
+        ----------
+        what, paper, ours, tolerance, paper_runs, decimals
+            As for `Experiment.claims`.
+        reason
+            A conjecture for all the cells that differ, or one for each.
+        other_data, uses_data
+            As for `experiment`.
+
+        Returns
+        -------
+        object
+            The rows, which a notebook displays as a table.
         """
         experiment = self._experiments.setdefault(what, Experiment(what, Source))
         experiment.source = self._source(other_data, uses_data)

@@ -3,7 +3,9 @@ import functools
 import gzip
 import hashlib
 import http.server
+import io
 import threading
+import zipfile
 
 import ncompress
 import numpy as np
@@ -12,10 +14,10 @@ import pytest
 
 from corrlib import datasets
 from corrlib.cli import main
-from corrlib.datasets import catalogue
+from corrlib.datasets import catalogue, derived
 from corrlib.errors import CorrlibError
 
-TRACES = ["bc-paug89", "bc-paug89-gaps", "azure-llm-conv", "nasa-ipsc", "ucc-5g-visits"]
+TRACES = [name for name in datasets.names() if datasets.info(name).download]
 PACKETS = "".join(f"{i * i * 4e-6:12.6f}{64 + i * 7 % 90:6} \n" for i in range(200)).encode()
 
 
@@ -75,6 +77,92 @@ def test_fetch_follows_the_page_s_link_and_serves_both_names(archive, cache, cap
     assert datasets.fetch("bc-paug89") == cache / "BC-pAug89.TL.Z"
 
 
+CALLS = (
+    b"vru+line\tcustomer_id\ttype\tdate\tvru_entry\tq_time\toutcome\tser_time\tserver\r\n"
+    b"AA01\t77\t PS\t990202\t7:02:47\t5\tAGENT\t60\tDANA\r\n"
+    b"AA01\t78\tNW\t990201\t10:00:00\t0\tPHANTOM\t0\tNO_SERVER\r\n"
+    b"AA02\t79\tNW\t990201\t23:59:59\t9\tHANG\t0\tNO_SERVER\r\n"
+)
+
+
+def drives():
+    def samples(*rows):
+        lines = (f"2019.12.16_11.49.{second:02},{cell},{rate}" for second, cell, rate in rows)
+        return "\n".join(["Timestamp,RAWCELLID,DL_bitrate", *lines])
+
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as files:
+        files.writestr("a/Driving/2.csv", samples((0, 8, 1), (3, 9, 2)))
+        files.writestr("a/Driving/1.csv", samples((0, 7, 1), (1, 7, 2), (5, 8, 4), (7, 8, 8)))
+        files.writestr("a/Static/1.csv", samples((0, 7, 1)))
+        files.writestr("__MACOSX/a/Driving/._1.csv", "resource fork")
+    return content.getvalue()
+
+
+@pytest.fixture
+def sources(archive, monkeypatch):
+    """The loopback server also has what two data sets are derived from."""
+    root, address = archive
+    for name, content in {"bank-calls": CALLS, "ucc-5g-visits": drives()}.items():
+        entry = catalogue.CATALOGUE[name]
+        file = entry.download.file
+        (root / file).write_bytes(content)
+        local = catalogue.Download(file, f"{address}/{file}", hashlib.sha256(content).hexdigest())
+        monkeypatch.setitem(catalogue.CATALOGUE, name, dataclasses.replace(entry, download=local))
+    return root
+
+
+def test_fetch_all_goes_on_past_a_failure_and_derives(sources, cache, capsys):
+    assert main(["data", "fetch", "--all"]) != 0
+    assert "not fetched: azure-llm-conv, nasa-ipsc;" in capsys.readouterr().err
+    kept = {file.name for file in cache.iterdir()}
+    assert kept == {"BC-pAug89.TL.Z", "bank-calls.csv.gz", "ucc-5g-visits.csv"}
+    assert (cache / "ucc-5g-visits.csv").read_text().split() == [
+        "drive,dwell,cell,kbit", "0,5,c0,3", "0,2,c1,12", "1,3,c1,1", "1,0,c2,2"
+    ]  # fmt: skip
+    assert gzip.decompress((cache / "bank-calls.csv.gz").read_bytes()).decode().splitlines() == [
+        "time,work,wait,outcome,type",
+        "1999-02-01 23:59:59,0,9,HANG,NW",
+        "1999-02-02 07:02:47,60,5,AGENT,PS",
+    ]
+
+
+def test_a_source_saved_by_hand_is_used_as_the_message_says(sources, cache):
+    name = datasets.info("bank-calls").download.file
+    (sources / name).unlink()
+    with pytest.raises(CorrlibError, match=f"save {name} from .* and run this again"):
+        datasets.fetch("bank-calls")
+    (cache / name).write_bytes(CALLS)
+    datasets.fetch("bank-calls")
+    assert datasets.load("bank-calls", clock=True)["time"].dt.day.tolist() == [1, 2]
+
+
+@pytest.mark.usefixtures("archive")
+@pytest.mark.parametrize("words", [[], ["--all", "geyser"], ["--all", "--url", "http://127.0.0.1"]])
+def test_fetch_needs_one_name_or_all(words, cache):
+    assert main(["data", "fetch", *words]) != 0
+    assert not cache.exists()
+
+
+def test_the_visits_derived_from_the_real_archive_are_the_workbook_s(real_file):
+    archive = real_file("5G-production-dataset.zip")
+    checksum = datasets.info("ucc-5g-visits").download.sha256
+    assert hashlib.sha256(archive.read_bytes()).hexdigest() == checksum
+    assert derived.cell_visits(archive).equals(pd.read_csv(real_file("ucc-5g-visits.csv")))
+
+
+def test_the_calls_stand_in_has_a_day_and_a_week():
+    time = datasets.stand_in("bank-calls", clock=True)["time"]
+    hours, days = time.dt.hour.value_counts(), time.dt.day_name().value_counts()
+    assert time.is_monotonic_increasing
+    assert hours[10] > 10 * hours[3]
+    assert days["Monday"] > 3 * days["Saturday"]
+    gaps = datasets.stand_in("bank-calls", 100)["interarrival"]
+    assert gaps.tolist() == time[:100].diff().dt.total_seconds()[1:].tolist()
+    with pytest.raises(CorrlibError, match="clock"):
+        datasets.stand_in("bc-paug89", clock=True)
+
+
 def test_fetch_from_another_address(archive):
     root, address = archive
     (root / "copy").write_bytes(ncompress.compress(PACKETS))
@@ -111,13 +199,11 @@ def test_the_whole_trace_wins_over_its_beginning(archive, tmp_path, monkeypatch)
 def test_what_is_absent_says_how_to_get_it(cache, capsys):
     with pytest.raises(CorrlibError, match="corrlib data fetch nasa-ipsc"):
         datasets.load("nasa-ipsc")
-    with pytest.raises(CorrlibError, match=r"cannot be downloaded.*derive"):
-        datasets.fetch("ucc-5g-visits")
     with pytest.raises(CorrlibError, match="one of bc-paug89"):
         datasets.load("bc")
     assert main(["data", "list"]) == 0
     listing = capsys.readouterr().out
-    assert (listing.count("absent"), listing.count("present")) == (5, 2)
+    assert (listing.count("absent"), listing.count("present")) == (6, 2)
 
 
 def test_old_faithful_is_as_published(cache):

@@ -38,14 +38,36 @@ class GridCopula(Part):
         return tuple(len(edges) - 1 for edges in self.edges)
 
     def cdf(self, u: ArrayLike) -> Floats:
-        """C(u), for one point or for points along the last axis."""
+        """C(u), for one point or for points along the last axis.
+
+        Parameters
+        ----------
+        u : array_like
+            Points of the unit cube, with their coordinates along the last axis.
+
+        Returns
+        -------
+        float or ndarray
+            A number for each point.
+        """
         points, shape = self._points(u, self.dimension)
         slices, shares = self._located(points)
         mass = mass_below(self.cells, self.counts, slices, self._covered(shares))
         return (mass / self.counts.sum()).reshape(shape)[()]
 
     def pdf(self, u: ArrayLike) -> Floats:
-        """c(u) = (share of the points in u's cell) / (volume of the cell), and 0 off the cube."""
+        """c(u) = (share of the points in u's cell) / (volume of the cell), and 0 off the cube.
+
+        Parameters
+        ----------
+        u : array_like
+            Points of the unit cube, with their coordinates along the last axis.
+
+        Returns
+        -------
+        float or ndarray
+            A number for each point.
+        """
         points, shape = self._points(u, self.dimension)
         slices, _ = self._located(points)
         ours, theirs = self._numbered(slices)
@@ -59,6 +81,16 @@ class GridCopula(Part):
         """P(U_d ≤ u_d | U_1 = u_1, ..., U_{d-1} = u_{d-1}), for points of d coordinates.
 
         It is NaN at a dead end: where no point of the copula meets the condition.
+
+        Parameters
+        ----------
+        u : array_like
+            Points of the unit cube, with their coordinates along the last axis.
+
+        Returns
+        -------
+        float or ndarray
+            A number for each point.
         """
         points, shape = self._points(u, min(max(np.shape(u)[-1:] or [1]) or 1, self.dimension))
         slices, shares = self._located(points)
@@ -78,7 +110,21 @@ class GridCopula(Part):
     def sample(
         self, n: int, rng: Seed = None, *, given: Mapping[int, float] | None = None
     ) -> Floats:
-        """``n`` independent points, as rows; ``given`` fixes some coordinates, by axis from 0."""
+        """``n`` independent points, as rows; ``given`` fixes some coordinates, by axis from 0.
+
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        given : dict, optional
+            Coordinates between 0 and 1, by axis.
+
+        Returns
+        -------
+        ndarray of shape (n, dimension)
+        """
         n = whole_number("n", n)
         fixed = {
             whole_number("axis", d, 0, self.dimension - 1): u for d, u in (given or {}).items()
@@ -140,9 +186,21 @@ class GridCopula(Part):
 class MultilinearCopula(GridCopula, tag="multilinear-copula"):
     """c(u) = N_j / (n · volume of j) on each cell j (Nassaj 2010, section 7.2).
 
-    ``cells`` has a row of slice numbers for each occupied cell, and ``counts`` its N_j, by default
-    1. A slice is as wide as its share of the points, so the margins are uniform whatever the
-    counts; with n/K points in each, the grid is the thesis's.
+    A slice is as wide as its share of the points, so the margins are uniform whatever the counts;
+    with n/K points in each, the grid is the thesis's.
+
+    Parameters
+    ----------
+    cells : array_like of int
+        A row of slice numbers for each occupied cell.
+    counts : array_like of int, optional
+        Each cell's N_j, by default 1.
+
+    Examples
+    --------
+    >>> from corrlib.models.copula import MultilinearCopula
+    >>> float(MultilinearCopula([[0, 0], [1, 1]]).cdf([0.25, 0.5]))
+    0.25
     """
 
     def __init__(self, cells: ArrayLike, counts: ArrayLike | None = None) -> None:
@@ -175,6 +233,15 @@ class ApproximateCopula(GridCopula, tag="approximate-copula"):
     The cdf is a step function on a grid of ``resolution`` = K equal slices an axis, and the density
     is Eq. 7.2. The margins are only nearly uniform, and under ties not at all. A draw is one of the
     points themselves (section 7.1.1).
+
+    Parameters
+    ----------
+    points : array_like
+        Rows in the unit cube.
+    resolution : int or sequence of int
+        K, for all axes or for each.
+    counts : array_like of int, optional
+        How often each point occurs, by default once.
     """
 
     def __init__(

@@ -41,9 +41,32 @@ class Copula(Correlated, tag="copula"):
     The copula has an axis for each column of each of the m rows of a window, the oldest row
     first, so m is its dimension over the number of ``marginals``. With m = 1 the rows are
     independent random vectors. A fitted model embeds measured values (Nassaj 2010, chapter 7).
+
+    Parameters
+    ----------
+    copula : MultilinearCopula or ApproximateCopula
+        The first rows of its windows must have the same counts as the last rows.
+    marginals : distribution or list of them
+        One for each column: corrlib's, or a frozen one of SciPy.
+    columns : sequence of str, optional
+        The columns' names.
+
+    References
+    ----------
+    Nassaj (2010), Modeling Linearly and non-Linearly Dependent Simulation Input Data, chapter 7.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> from scipy import stats
+    >>> from corrlib.models.copula import MultilinearCopula
+    >>> sticky = MultilinearCopula([[0, 0], [0, 1], [1, 0], [1, 1]], counts=[9, 1, 1, 9])
+    >>> round(float(cl.Copula(sticky, stats.uniform()).correlations(1)[1, 0, 0]), 2)
+    0.6
     """
 
     _description = "an empirical copula, which keeps how a row depends on the rows just before it"
+    _limits = ("short memory",)
 
     def __init__(
         self, copula: GridCopula, marginals: Any, *, columns: Sequence[Column | str] | None = None
@@ -80,12 +103,33 @@ class Copula(Correlated, tag="copula"):
     ) -> Self:
         """Count the trace's windows of ``window`` rows in the cells of a grid. Nothing is random.
 
-        ``resolution`` is the thesis's K, the number of equally filled slices of an axis, or a list
-        with one for each column. By default the slices follow the data: narrower in a heavy tail,
-        and for the past rows no finer than lets each past recur. ``kind`` is ``"multilinear"``,
-        which draws uniformly within a cell, or ``"approximate"``, which draws the trace's own
-        rows. ``marginals`` is ``"auto"``, ``"step"``, ``"interpolated"``, ``"standard"`` or a
-        distribution, or a list or dict of those by column.
+        Parameters
+        ----------
+        trace : DataFrame, Series, array or list of them
+            A list holds independent sequences.
+        window : int
+            A row depends on the ``window - 1`` before it; 1 gives independent random vectors.
+        resolution : int or sequence of int, optional
+            The thesis's K, the equally filled slices of an axis, for all columns or for each. By
+            default the slices follow the data: narrower in a heavy tail, and for the past rows no
+            finer than lets each past recur.
+        kind : {"multilinear", "approximate"}
+            The first draws uniformly within a cell, and the second draws the trace's own rows.
+        marginals : str, distribution, list or dict
+            "auto", "step", "interpolated", "standard" or a distribution, for all or by column.
+        gap, size : str, optional
+            The columns of gaps and of work, where their names do not tell.
+        rng : int or numpy.random.Generator, optional
+            Unused; every family's ``fit`` takes it.
+
+        Returns
+        -------
+        Copula
+
+        Warns
+        -----
+        ReplayWarning
+            If the grid is so fine that the model mostly plays the trace back.
         """
         window = whole_number("window", window, 1)
         approximate = one_of("kind", kind, _KINDS) == "approximate"
@@ -108,7 +152,17 @@ class Copula(Correlated, tag="copula"):
         return model
 
     def correlations(self, lags: int = 5) -> Floats:
-        """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``, without sampling."""
+        """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``, without sampling.
+
+        Parameters
+        ----------
+        lags : int
+            The largest lag.
+
+        Returns
+        -------
+        ndarray of shape (lags + 1, columns, columns)
+        """
         return self._chain.correlations(self.marginals, whole_number("lags", lags, 0, MOST_LAGS))
 
     def conditional_sample(
@@ -121,7 +175,20 @@ class Copula(Correlated, tag="copula"):
     ) -> pd.DataFrame:
         """``n`` independent draws of the row that follows ``past`` and holds the ``given`` values.
 
-        ``given`` maps column names to values. Of ``past``, the last window - 1 rows count.
+        Parameters
+        ----------
+        n : int
+            The number of draws.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+        given : dict, optional
+            Values by column name.
+        past : DataFrame or array, optional
+            The rows before; the last ``window - 1`` count.
+
+        Returns
+        -------
+        pandas.DataFrame
         """
         count = len(self._columns)
         older = self.copula.dimension - count
