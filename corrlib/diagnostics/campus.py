@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from corrlib._checks import whole_number
 from corrlib._table import Table, as_table
-from corrlib._types import Floats, Seed, TraceLike
+from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.diagnostics.queues import finite_queue
 from corrlib.errors import CorrlibError
 
@@ -18,9 +18,15 @@ _MOST_VISITS = 50_000_000
 _MOST_RESULTS = 50_000_000
 
 
+class Sampler(Protocol):
+    """A model, as far as the routers need one."""
+
+    def sample(self, n: int, rng: Seed = None) -> pd.DataFrame: ...
+
+
 def campus_queues(
     trace: TraceLike,
-    models: Mapping[str, Any] | None = None,
+    models: Mapping[str, Sampler] | None = None,
     *,
     columns: Sequence[str] = ("dwell", "location", "traffic"),
     users: int = 25,
@@ -33,13 +39,42 @@ def campus_queues(
 ) -> pd.DataFrame:
     """P(queue length = k) at a router per location, fed by the trace and by each of ``models``.
 
-    A user stays at a location for a row's dwell time and sends its traffic as Poisson packets,
-    ``packets_per_visit`` on average over the trace. The routers are alike, with exponential
-    service, and the trace keeps the busiest at ``load``. A replication lasts ``visits`` mean dwell
-    times. In it each user replays a sequence of the trace from a random moment, round and round,
-    or goes on along a path of the model that is the user's own.
+    A user stays at a location for a row's dwell time and sends its traffic as Poisson packets. In a
+    replication each user replays a sequence of the trace from a random moment, round and round, or
+    goes on along a path of the model that is the user's own. The routers are alike, with
+    exponential service.
 
-    The result has a row per source, location and replication, and a column per queue length.
+    Parameters
+    ----------
+    trace : DataFrame, or a list of them
+        A row for each visit; a list holds one sequence for each user.
+    models : dict, optional
+        Models of that trace, by label.
+    columns : list of str
+        The names of the dwell time, the location and the traffic.
+    users : int
+        How many roam at once.
+    replications : int
+        The runs for each source.
+    visits : int
+        The length of a run, in mean dwell times.
+    packets_per_visit : float
+        On average over the trace.
+    load : float
+        Of the busiest router, under the trace.
+    buffer : int
+        The packets that a router holds, the one in service included.
+    rng : int or Generator, optional
+        The seed.
+
+    Returns
+    -------
+    DataFrame
+        A row for each source, location and replication, and a column for each queue length.
+
+    References
+    ----------
+    Kriege and Buchholz (2016), Traffic Modeling with Phase-Type Distributions and VARMA Processes.
     """
     models = dict(models or {})
     users = whole_number("users", users, 1, 10_000)
@@ -58,9 +93,11 @@ def campus_queues(
     shape = (1 + len(models), len(places), replications, buffer + 1)
     whole_number("sources × locations × replications × buffer", np.prod(shape), 1, _MOST_RESULTS)
 
+    # 1. A packet's size, and the service time that gives the busiest router its load.
     packet = traffic.mean() / packets_per_visit
     busiest = users * np.bincount(routers, traffic).max() / packet / dwell.sum()
     campus = _Campus(places, visits * dwell.mean(), packet, load / busiest, buffer)
+    # 2. Run the routers under the users of each source.
     lengths = np.empty(shape)
     streams = np.random.default_rng(rng).spawn(1 + len(models))
     for source, (model, stream) in enumerate(zip([None, *models.values()], streams, strict=True)):
@@ -112,6 +149,7 @@ class _Campus:
 
     def run(self, crowd: Crowd, rng: np.random.Generator) -> Floats:
         """The queue-length distribution of each router over one replication."""
+        # 1. Each visit sends a Poisson number of packets, for the part of it that lies in the run.
         visits = np.hstack([path.window(start, self.horizon) for path, start in crowd])
         begin, dwell, location, traffic = visits
         first, last = np.clip([begin, begin + dwell], 0, self.horizon)
@@ -123,6 +161,7 @@ class _Campus:
                 f"{_MOST_PACKETS:,}; lower packets_per_visit, visits or users"
             )
         counts = rng.poisson(expected)
+        # 2. Spread them evenly at random over the visit, and queue them at its router.
         lengths = np.empty((len(self.places), self.buffer + 1))
         for router, place in enumerate(self.places):
             here = np.flatnonzero(location == place)
@@ -135,7 +174,7 @@ class _Campus:
         return lengths
 
 
-def _visits(table: Table, columns: Sequence[Any]) -> Table:
+def _visits(table: Table, columns: Sequence[Name]) -> Table:
     if isinstance(columns, str) or len(columns) != 3:
         raise CorrlibError("columns must name the dwell time, the location and the traffic")
     table = table.select([table.index(name) for name in columns])
@@ -155,14 +194,19 @@ def _replayed(table: Table, users: int, rng: np.random.Generator) -> Iterator[Cr
 
 
 def _generated(
-    model: Any, like: Table, users: int, horizon: float, replications: int, rng: np.random.Generator
+    model: Sampler,
+    like: Table,
+    users: int,
+    horizon: float,
+    replications: int,
+    rng: np.random.Generator,
 ) -> Iterator[Crowd]:
     names, needed = [column.name for column in like.columns], horizon * replications
     rows = int(1.1 * needed / like.values[0].mean()) + 100
     paths = []
     for seed in rng.integers(2**62, size=users):
         for more in (1, 2, 8):
-            sample = as_table(model.sample(more * rows, rng=seed), like=like.columns)
+            sample = as_table(model.sample(more * rows, rng=int(seed)), like=like.columns)
             path = _Path(_visits(sample, names).values)
             if path.duration >= needed:
                 break

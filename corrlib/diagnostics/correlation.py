@@ -11,12 +11,32 @@ _MOST_DIRECT_LAGS = 128
 
 
 def correlations(trace: TraceLike, lags: int = 5, *, method: str = "pearson") -> Floats:
-    """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``.
+    """``R[h, i, j] = corr(X_i[t], X_j[t + h])`` for h = 0, ..., ``lags``.
 
-    ``method="spearman"`` correlates mid-ranks. The mean product at lag h is scaled by (n - h)/n, as
-    is usual. Several sequences share one mean and variance and weigh in by their pairs of rows: no
-    lag crosses a boundary, and where a trace is cut does not bias the result. A constant column is
-    uncorrelated with everything but itself. Categories enter by their codes.
+    The mean product at lag h is scaled by (n - h)/n, as is usual. Several sequences share one mean
+    and variance and weigh in by their pairs of rows: no lag crosses a boundary, and where a trace
+    is cut does not bias the result. A constant column is uncorrelated with everything but itself.
+    Categories enter by their codes.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    lags : int
+        The last h.
+    method : {"pearson", "spearman"}
+        "spearman" correlates mid-ranks.
+
+    Returns
+    -------
+    array of shape (lags + 1, columns, columns)
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> R = cl.diagnostics.correlations(cl.datasets.load("geyser"), lags=1)
+    >>> round(float(R[1, 1, 0]), 2)  # an eruption's duration, and the wait for the next
+    0.89
     """
     table = as_table(trace, min_rows=2)
     lags = whole_number("lags", lags)
@@ -43,7 +63,27 @@ def tapered_correlations(table: Table, lags: int, method: str = "pearson") -> Fl
 
 
 def autocorrelation(x: TraceLike, lags: int = 20, *, method: str = "pearson") -> Floats:
-    """corr(X[t], X[t + h]) for h = 0, ..., ``lags``: `correlations` for one column."""
+    """corr(X[t], X[t + h]) for h = 0, ..., ``lags``: `correlations` for one column.
+
+    Parameters
+    ----------
+    x : Series or array, or a list of them
+        One column; a list holds independent sequences.
+    lags : int
+        The last h.
+    method : {"pearson", "spearman"}
+        "spearman" correlates mid-ranks.
+
+    Returns
+    -------
+    array of shape (lags + 1,)
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> cl.diagnostics.autocorrelation([0, 1] * 50, lags=2).round(2).tolist()
+    [1.0, -0.99, 0.98]
+    """
     return correlations(one_column(x), lags, method=method)[:, 0, 0]
 
 

@@ -15,23 +15,72 @@ class KSResult(NamedTuple):
 
 
 def mar(observed: TraceLike, generated: TraceLike) -> float:
-    """Mean absolute residual, Σ |x(i) - y(i)| / n, between the two sorted samples.
+    """``Σ |x(i) - y(i)| / n``: the mean absolute residual between two sorted samples.
 
-    Of samples that differ in length, the longer is read at the shorter's quantiles.
+    Parameters
+    ----------
+    observed, generated : Series or array, or a list of them
+        One column each. If they differ in length, the longer is read at the shorter's quantiles.
+
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    Nassaj (2010), Modeling Linearly and non-Linearly Dependent Simulation Input Data, section 4.5.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> cl.diagnostics.mar([1, 2, 3], [6, 1, 2])
+    1.0
     """
     return float(np.abs(_residuals(observed, generated)).mean())
 
 
 def msr(observed: TraceLike, generated: TraceLike) -> float:
-    """Mean squared residual, Σ (x(i) - y(i))² / n, between the two sorted samples, as `mar`."""
+    """``Σ (x(i) - y(i))² / n``: the mean squared residual between two sorted samples.
+
+    Parameters
+    ----------
+    observed, generated : Series or array, or a list of them
+        One column each. If they differ in length, the longer is read at the shorter's quantiles.
+
+    Returns
+    -------
+    float
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> cl.diagnostics.msr([1, 2, 3], [6, 1, 2])
+    3.0
+    """
     return float(np.square(_residuals(observed, generated)).mean())
 
 
 def ks_test(observed: TraceLike, generated: TraceLike) -> KSResult:
-    """D = max |F(x) - G(x)|, the two-sample Kolmogorov-Smirnov distance, and its p-value.
+    """``D = max |F(x) - G(x)|``: the two-sample Kolmogorov-Smirnov distance, and its p-value.
 
     The p-value is asymptotic and assumes independent observations. On a positively correlated
     trace it is too small, often by far: read the distance instead.
+
+    Parameters
+    ----------
+    observed, generated : Series or array, or a list of them
+        One column each.
+
+    Returns
+    -------
+    statistic, pvalue : float
+        As a named tuple.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> cl.diagnostics.ks_test([1, 2, 3, 4], [3, 4, 5, 6]).statistic
+    0.5
     """
     from scipy.stats import kstwo
 
@@ -58,8 +107,24 @@ def ks_distance(x: Floats, y: Floats) -> float:
 def max_statistics_difference(trace: TraceLike, sample: TraceLike, lags: int = 0) -> float:
     """The largest relative difference in means, coefficients of variation and correlations.
 
-    Correlations are those between columns and up to ``lags`` rows apart. Each difference is
-    divided by the trace's value (unless that is zero), so a statistic near zero can dominate.
+    Each difference is divided by the trace's value (unless that is zero), so a statistic near zero
+    can dominate.
+
+    Parameters
+    ----------
+    trace, sample : DataFrame, Series or array, or a list of them
+        With the same columns.
+    lags : int
+        The correlations are those between columns and up to this many rows apart.
+
+    Returns
+    -------
+    float
+
+    References
+    ----------
+    Nassaj (2010), Modeling Linearly and non-Linearly Dependent Simulation Input Data, section
+    7.2.3.
     """
     real = as_table(trace, min_rows=2)
     statistics = []

@@ -11,10 +11,20 @@ _FEWEST_BLOCKS = 10
 
 
 def variance_time(x: TraceLike) -> pd.Series:
-    """Var(mean of m consecutive rows) / Var(X), indexed by m = 1, 2, 4, ...
+    """Var(mean of m consecutive rows) / Var(X), for m = 1, 2, 4, ...
 
     It is 1/m for independent rows, and falls like m^(2H - 2) under long memory. It ends where
     fewer than ten blocks would be left. No block crosses a boundary between sequences.
+
+    Parameters
+    ----------
+    x : Series or array, or a list of them
+        One column; a list holds independent sequences.
+
+    Returns
+    -------
+    Series
+        Indexed by m.
     """
     table = one_column(x, min_rows=_FEWEST_BLOCKS)
     if np.ptp(table.values) == 0:
@@ -31,8 +41,25 @@ def variance_time(x: TraceLike) -> pd.Series:
 def hurst(x: TraceLike) -> float:
     """H = 1 + slope / 2, from a line through the `variance_time` curve on logarithmic axes.
 
-    H is 1/2 without long memory and nears 1 with it. Blocks under 8 rows are left out where the
-    trace allows. A trend or a strong short memory raises the estimate too.
+    Blocks under 8 rows are left out where the trace allows. A trend or a strong short memory raises
+    the estimate too.
+
+    Parameters
+    ----------
+    x : Series or array, or a list of them
+        One column; a list holds independent sequences.
+
+    Returns
+    -------
+    float
+        1/2 without long memory, and nearer 1 with it.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import corrlib as cl
+    >>> round(cl.diagnostics.hurst(np.random.default_rng(0).random(100_000)), 1)
+    0.5
     """
     curve = variance_time(one_column(x, min_rows=4 * _FEWEST_BLOCKS))
     curve = curve.iloc[max(0, min(3, len(curve) - 4)) :].clip(lower=1e-300)

@@ -1,6 +1,6 @@
 """The two baselines: no dependence at all, and the trace's own blocks."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,6 +11,7 @@ from corrlib._column import Column, as_columns
 from corrlib._table import as_table
 from corrlib._types import Name, Seed, TraceLike
 from corrlib.errors import CorrlibError
+from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for, fit_marginals
 from corrlib.marginals.standard import as_marginal
 from corrlib.models.base import Block, Model
@@ -20,11 +21,32 @@ class IID(Model, tag="iid"):
     """X[t, d] ~ F_d, independent of every other row and column.
 
     With empirical marginals the model embeds measured values.
+
+    Parameters
+    ----------
+    marginals : distribution or list of them
+        F_d for each column: one of `corrlib.marginals`, a phase-type or a frozen SciPy
+        distribution.
+    columns : list of str, optional
+        The columns' names.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> from scipy import stats
+    >>> model = cl.IID([stats.expon(), stats.poisson(4)], columns=["interarrival", "size"])
+    >>> model.sample(1000, rng=0).dtypes.astype(str).to_dict()
+    {'interarrival': 'float64', 'size': 'int64'}
     """
 
     _description = "a model that draws each value independently from its column's distribution"
 
-    def __init__(self, marginals: Any, *, columns: Sequence[Column | str] | None = None) -> None:
+    def __init__(
+        self,
+        marginals: Marginal | Sequence[Marginal],
+        *,
+        columns: Sequence[Column | str] | None = None,
+    ) -> None:
         given = marginals if isinstance(marginals, list | tuple) else [marginals]
         self.marginals = tuple(map(as_marginal, given))
         self._columns = columns_for(self.marginals, columns)
@@ -34,12 +56,31 @@ class IID(Model, tag="iid"):
         cls,
         trace: TraceLike,
         *,
-        marginals: Any = "auto",
+        marginals: str
+        | Marginal
+        | Sequence[str | Marginal]
+        | Mapping[Name, str | Marginal] = "auto",
         gap: Name | None = None,
         size: Name | None = None,
         rng: Seed = None,
     ) -> Self:
-        """Fit each column's distribution: "auto", "step", "interpolated" or "standard"."""
+        """Fit each column's distribution, and ignore all dependence.
+
+        Parameters
+        ----------
+        trace : DataFrame, Series or array, or a list of them
+            The rows; a list holds independent sequences.
+        marginals : {"auto", "step", "interpolated", "standard"} or distribution
+            How to model a column; a list, or a dict by column name, sets each apart.
+        gap, size : str or int, optional
+            The columns of the gaps and of the work, where the trace's own roles are not wanted.
+        rng : int or Generator, optional
+            Not used: the fit draws nothing.
+
+        Returns
+        -------
+        IID
+        """
         table = as_table(trace, gap=gap, size=size)
         return cls(fit_marginals(table, marginals), columns=table.columns)
 
@@ -57,8 +98,26 @@ class IID(Model, tag="iid"):
 class Bootstrap(Model, tag="bootstrap"):
     """The circular block bootstrap: stretches of ``block`` rows from uniformly drawn starts.
 
-    A stretch wraps round within its own sequence (``bounds`` holds their first rows, and the row
-    count), so every row is equally likely. The model embeds the whole trace and replays it.
+    A stretch wraps round within its own sequence, so every row is equally likely. The model embeds
+    the whole trace and replays it.
+
+    Parameters
+    ----------
+    rows : array of shape (n, columns)
+        The trace, as numbers.
+    block : int
+        The rows in a stretch.
+    bounds : array of int, optional
+        Each sequence's first row, and then n. By default there is one sequence.
+    columns : list of str, optional
+        The columns' names.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> rows = cl.Bootstrap.fit([1, 2, 3, 4, 5, 6], block=6).sample(6000, rng=0)["x"]
+    >>> bool((rows.diff() % 6 == 1).mean() > 5 / 6)  # five steps in six are the trace's own
+    True
     """
 
     _description = "a replay of stretches of the trace, in random order"
@@ -91,7 +150,23 @@ class Bootstrap(Model, tag="bootstrap"):
         size: Name | None = None,
         rng: Seed = None,
     ) -> Self:
-        """Keep the trace. The default ``block`` is √n rows, at most the mean sequence length."""
+        """Keep the trace.
+
+        Parameters
+        ----------
+        trace : DataFrame, Series or array, or a list of them
+            The rows; a list holds independent sequences.
+        block : int, optional
+            The rows in a stretch: by default √n, and at most the mean length of a sequence.
+        gap, size : str or int, optional
+            The columns of the gaps and of the work, where the trace's own roles are not wanted.
+        rng : int or Generator, optional
+            Not used: the fit draws nothing.
+
+        Returns
+        -------
+        Bootstrap
+        """
         table = as_table(trace, gap=gap, size=size)
         if block is None:
             block = max(1, min(round(len(table) ** 0.5), len(table) // len(table.sequences)))

@@ -42,10 +42,27 @@ def scatter(
 ) -> Figure:
     """``y[t + lag]`` against ``x[t]``, a panel each for the trace and the samples.
 
-    ``x`` is by default the first column and ``y`` is ``x``; ``lag`` is 1 for one column and 0 for
-    two. With ``ranks`` the axes are ranks from 0 to 1, ties in random order, which shows the
-    copula. A panel has at most 6,000 points. The axes follow a sample only a little way beyond the
-    trace's range, so that a wild one cannot squash the rest.
+    A panel has at most 6,000 points. The axes follow a sample only a little way beyond the trace's
+    range, so that a wild one cannot squash the rest.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    samples : dict, optional
+        Rows like the trace's, by label.
+    x, y : str, optional
+        The columns. ``x`` is by default the first, and ``y`` is ``x``.
+    lag : int, optional
+        By default 1 for one column and 0 for two.
+    ranks : bool
+        Show ranks from 0 to 1, ties in random order, and so the copula.
+    label : str
+        The trace's name in the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     shown = sources(trace, samples, label)
     table = shown[0].table
@@ -103,9 +120,36 @@ def correlations(
     cross: bool = True,
     label: str = "trace",
 ) -> Figure:
-    """corr(X_i[t], X_j[t + h]) against h, in row i and column j of a grid.
+    """``corr(X_i[t], X_j[t + h])`` against h, in row i and column j of a grid.
 
-    By default the first four columns are shown; without ``cross``, the autocorrelations of twelve.
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    samples : dict, optional
+        Rows like the trace's, by label.
+    lags : int
+        The last h.
+    columns : str or list of str, optional
+        Those to show; by default the first four, or twelve without ``cross``.
+    method : {"pearson", "spearman"}
+        "spearman" correlates mid-ranks.
+    cross : bool
+        False leaves only the autocorrelations.
+    label : str
+        The trace's name in the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> trace = cl.datasets.load("geyser")
+    >>> figure = cl.plots.correlations(trace, {"reversed": trace[::-1]}, lags=5, cross=False)
+    >>> [ax.get_title() for ax in figure.axes]
+    ['waiting', 'duration']
     """
     lags = whole_number("lags", lags, 1)
     shown = sources(trace, samples, label)
@@ -149,7 +193,27 @@ def correlation_matrices(
     method: str = "pearson",
     label: str = "trace",
 ) -> Figure:
-    """corr(X_i[t], X_j[t + lag]) as a coloured cell in row i and column j, on one scale."""
+    """``corr(X_i[t], X_j[t + lag])`` as a coloured cell in row i and column j, on one scale.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    samples : dict, optional
+        Rows like the trace's, by label.
+    lag : int
+        The distance in rows.
+    columns : str or list of str, optional
+        Those to show; by default all.
+    method : {"pearson", "spearman"}
+        "spearman" correlates mid-ranks.
+    label : str
+        The trace's name in the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     lag = whole_number("lag", lag)
     shown = sources(trace, samples, label)
     table = shown[0].table
@@ -169,7 +233,18 @@ def matrices(
 ) -> Figure:
     """Labelled matrices, of transition probabilities say, as heat maps on one scale.
 
-    ``names`` are those of the rows and columns, and ``quantity`` labels the colour bar.
+    Parameters
+    ----------
+    matrices : dict
+        The matrices, by label.
+    names : list, optional
+        Of the rows and columns.
+    quantity : str
+        The colour bar's label.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     if not isinstance(matrices, Mapping) or not matrices:
         raise CorrlibError("matrices must map a label to each matrix, as in {'trace': P}")

@@ -37,7 +37,25 @@ def marginals(
     kind: str = "histogram",
     label: str = "trace",
 ) -> Figure:
-    """Each column's ``"histogram"``, ``"cdf"`` or ``"tail"``; categories get bars."""
+    """Each column's distribution; categories get bars.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    samples : dict, optional
+        Rows like the trace's, by label.
+    columns : str or list of str, optional
+        Those to show; by default the first twelve.
+    kind : {"histogram", "cdf", "tail"}
+        The tail, P(X ≥ x), has a logarithmic axis.
+    label : str
+        The trace's name in the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     one_of("kind", kind, _KINDS)
     draw = _histograms if kind == "histogram" else partial(_steps, kind=kind)
     return _by_column(sources(trace, samples, label), columns, draw)
@@ -47,7 +65,23 @@ def marginals(
 def quantiles(
     trace: TraceLike, samples: Samples, *, columns: Names = None, label: str = "trace"
 ) -> Figure:
-    """Each sample's quantiles against the trace's, with the MAR and MSR of the residuals."""
+    """Each sample's quantiles against the trace's, with the MAR and MSR of the residuals.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    samples : dict
+        Rows like the trace's, by label.
+    columns : str or list of str, optional
+        Those to show; by default the first twelve.
+    label : str
+        The trace's name in the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     return _by_column(sources(trace, samples, label), columns, _quantiles)
 
 

@@ -11,6 +11,7 @@ from corrlib._table import as_table
 from corrlib._types import Floats, Seed, TraceLike
 from corrlib.diagnostics.fidelity import LOADS, QueueComparison, TraceQueue, table_for
 from corrlib.errors import CorrlibError
+from corrlib.models.base import Model
 from corrlib.plots.sources import Name, Samples, Source, finish, look, sources
 from corrlib.plots.style import plain, styled, subplots
 
@@ -18,19 +19,38 @@ from corrlib.plots.style import plain, styled, subplots
 @styled
 def queue_wait(
     trace: TraceLike,
-    models: Mapping[Any, Any] | None = None,
+    models: Mapping[Any, Model | QueueComparison | TraceLike] | None = None,
     *,
     loads: Sequence[float] = LOADS,
     replications: int = 40,
-    gap: str | None = None,
-    size: str | None = None,
+    gap: Name | None = None,
+    size: Name | None = None,
     label: str = "trace",
     rng: Seed = None,
 ) -> Figure:
     """The mean wait against the load, in the queue of `corrlib.diagnostics.queue_error`.
 
-    Each label maps to a model, which is run ``replications`` times and gets a band, the 95%
-    interval of its mean; or to a result of ``queue_error``, drawn alike; or to one sample.
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    models : dict, optional
+        By label: a model, which is run and gets a band, the 95% interval of its mean; a result of
+        ``queue_error``, drawn alike; or one sample.
+    loads : list of float
+        The server's loads under the trace. A result of ``queue_error`` brings its own.
+    replications : int
+        The runs of each model.
+    gap, size : str or int, optional
+        The columns of the gaps and of the work, where the trace's own roles are not wanted.
+    rng : int or Generator, optional
+        The seed.
+    label : str
+        The trace's name in the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     if models is not None and not isinstance(models, Mapping):
         raise CorrlibError("models must map a label to each model, as in {'copula': model}")
@@ -45,7 +65,7 @@ def queue_wait(
     streams = np.random.default_rng(rng).spawn(len(given))
     for number, (name, model) in enumerate(given):
         shown.append(Source(plain(name), table, look(number)))
-        if hasattr(model, "stream"):
+        if isinstance(model, Model):
             options: dict[str, Any] = {"replications": replications, "gap": gap, "size": size}
             model = diagnostics.queue_error(
                 table, model, loads=queue.loads.tolist(), rng=streams[number], **options
@@ -61,7 +81,8 @@ def queue_wait(
         ax.plot(x, waits, marker="o", **shown[-1].look)
         curves.append(waits)
     _log_if_positive(ax, np.concatenate(curves))
-    ax.set(xlabel="load", ylabel="mean wait")
+    unit = table.columns[queue.gap].unit
+    ax.set(xlabel="load", ylabel="mean wait" + (f" ({plain(unit)})" if unit else ""))
     return finish(figure, shown)
 
 
@@ -79,8 +100,29 @@ def queue_length(
 ) -> Figure:
     """The share of time with k customers in `corrlib.diagnostics.finite_queue`.
 
-    Service is exponential, with a mean in proportion to the row's work, at the speed that gives
-    the trace the ``load``. Sequences are laid end to end.
+    Service is exponential, with a mean in proportion to the row's work. Sequences are laid end to
+    end.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    samples : dict, optional
+        Rows like the trace's, by label.
+    load : float
+        The server's load under the trace.
+    buffer : int
+        The customers that the queue holds, the one in service included.
+    gap, size : str or int, optional
+        The columns of the gaps and of the work, where the trace's own roles are not wanted.
+    rng : int or Generator, optional
+        The seed.
+    label : str
+        The trace's name in the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     shown = sources(trace, samples, label, gap, size)
     queue = TraceQueue(shown[0].table, [load])

@@ -1,5 +1,6 @@
 """What all plots share: the checked trace and samples, their looks, and the axis for a column."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -11,12 +12,11 @@ from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from corrlib._column import Column
 from corrlib._table import Table, as_table
-from corrlib._types import Floats, TraceLike
+from corrlib._types import Floats, Name, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.plots.style import COLORS, TRACE_COLOR, plain
 
 Samples: TypeAlias = Mapping[Any, TraceLike] | None
-Name: TypeAlias = str | int
 Names: TypeAlias = Sequence[Name] | Name | None
 
 MOST_CATEGORIES = 12
@@ -107,10 +107,16 @@ def linear_reach(values: Floats) -> float:
     return 10 ** np.floor(np.log10(np.quantile(sizes, 0.5 if values.min() < 0 else 0.01)))
 
 
+def unit_of(column: Column) -> str:
+    """What follows a column's name on an axis: its unit in brackets, unless the name has it."""
+    named = column.unit in re.findall(r"[^\W_]+", str(column.name).lower())
+    return f" ({plain(column.unit)})" if column.unit and not named else ""
+
+
 def set_axis(axes: Any, which: str, column: Column, values: Floats, suffix: str = "") -> None:
     """Label and scale the ``"x"`` or ``"y"`` axis; zeros keep a place on a logarithmic one."""
     axis, set_scale = getattr(axes, f"{which}axis"), getattr(axes, f"set_{which}scale")
-    axis.set_label_text(plain(column.name) + suffix)
+    axis.set_label_text(plain(column.name) + suffix + unit_of(column))
     if column.labels is not None:
         if len(column.labels) <= MOST_CATEGORIES:
             names = [plain(label, 12) for label in column.labels]

@@ -74,7 +74,20 @@ def styled(draw: Callable[_P, _R]) -> Callable[_P, _R]:
 
 @styled
 def subplots(rows: int = 1, columns: int = 1, **options: Any) -> tuple[Figure, Any]:
-    """A figure in the style and its axes, as ``pyplot.subplots`` gives them for these options."""
+    """A figure in the style, and its axes.
+
+    Parameters
+    ----------
+    rows, columns : int
+        The grid of panels.
+    **options
+        ``figsize``, and what ``Figure.subplots`` takes.
+
+    Returns
+    -------
+    figure, axes
+        As ``pyplot.subplots`` gives them.
+    """
     width = 5.6 if columns == 1 else min(_PANEL[0] * columns, 13.2)
     height = 3.4 if rows == columns == 1 else _PANEL[1] * rows + 0.4
     figure = _Figure(figsize=options.pop("figsize", (width, height)))

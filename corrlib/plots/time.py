@@ -9,7 +9,7 @@ from corrlib import diagnostics
 from corrlib._checks import whole_number
 from corrlib._types import TraceLike
 from corrlib.errors import CorrlibError
-from corrlib.plots.sources import Name, Names, Samples, chosen, finish, set_axis, sources
+from corrlib.plots.sources import Name, Names, Samples, chosen, finish, set_axis, sources, unit_of
 from corrlib.plots.style import panels, plain, styled, subplots
 
 _INTERVALS = 400
@@ -26,7 +26,25 @@ def series(
     rows: int = 300,
     label: str = "trace",
 ) -> Figure:
-    """The first ``rows`` values of a column, by default the first, in a strip for each sample."""
+    """The first values of a column, in a strip for each sample.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    samples : dict, optional
+        Rows like the trace's, by label.
+    column : str, optional
+        By default the first.
+    rows : int
+        How many to show.
+    label : str
+        The trace's name in the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     rows = whole_number("rows", rows, 1)
     shown = sources(trace, samples, label)
     table = shown[0].table
@@ -56,10 +74,26 @@ def amounts(
     size: Name | None = None,
     label: str = "trace",
 ) -> Figure:
-    """The work that arrives in each ``interval`` of time, in a strip for each sample.
+    """The work that arrives in each interval of time, in a strip for each sample.
 
-    ``gap`` and ``size`` default as in `corrlib.diagnostics.queue_error`; with no column of work,
-    rows are counted. The default interval is a 400th of the trace. Sequences are laid end to end.
+    With no column of work, rows are counted. Sequences are laid end to end.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    samples : dict, optional
+        Rows like the trace's, by label.
+    interval : float, optional
+        In the unit of the gaps; by default a 400th of the trace.
+    gap, size : str or int, optional
+        The columns of the gaps and of the work, where the trace's own roles are not wanted.
+    label : str
+        The trace's name in the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
     """
     shown = sources(trace, samples, label, gap, size)
     table = shown[0].table
@@ -84,8 +118,10 @@ def amounts(
         ax.set_title(source.label, loc="left")
         ax.margins(x=0)
     what = "rows" if work is None else plain(table.columns[work].name)
-    figure.supylabel(f"{what} per interval of {interval:g}", fontsize=9.5)
-    axes[-1].set_xlabel("time")
+    what += "" if work is None else unit_of(table.columns[work])
+    unit = table.columns[gaps].unit or ""
+    figure.supylabel(f"{what} per interval of {interval:g} {plain(unit)}".strip(), fontsize=9.5)
+    axes[-1].set_xlabel("time" + (f" ({plain(unit)})" if unit else ""))
     return figure
 
 
@@ -93,7 +129,23 @@ def amounts(
 def variance_time(
     trace: TraceLike, samples: Samples = None, *, columns: Names = None, label: str = "trace"
 ) -> Figure:
-    """Var(mean of m rows) / Var(X) against m, beside the 1/m of independent rows."""
+    """Var(mean of m rows) / Var(X) against m, beside the 1/m of independent rows.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        The rows; a list holds independent sequences.
+    samples : dict, optional
+        Rows like the trace's, by label.
+    columns : str or list of str, optional
+        Those to show; by default the first twelve.
+    label : str
+        The trace's name in the figure.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+    """
     shown = sources(trace, samples, label)
     table = shown[0].table
     indices = chosen(table, columns, 12)

@@ -41,13 +41,16 @@ class Chain:
 
     def walk(self, start: Floats, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Ints]:
         """The edges of one endless path, in blocks, from a state drawn from ``start``."""
+        # 1. Each edge's level: the cumulative probability among the edges of its source.
         reached = np.cumsum(self.probabilities)
         last = np.flatnonzero(np.diff(self.sources, append=self.states))
         levels = np.minimum(reached - np.append(0.0, reached[last[:-1]])[self.sources], 1.0)
         levels[last] = 1.0
+        # 2. A guide table: for each state and leading bits of u, the first edge worth trying.
         bits = int(np.clip(np.log2(_GUIDE_ENTRIES / self.states), 0, 8))
         cells = np.ceil(np.ldexp(levels, bits)).astype(np.int64) + (self.sources << bits)
         guide = np.repeat(np.arange(len(cells)), np.diff(cells, prepend=0))
+        # 3. Walk, each block from where the last one ended.
         state = int(rng.choice(self.states, p=start))
         for size in sizes:
             edges = walk(rng.random(size), state, bits, guide, levels, self.targets)
@@ -60,6 +63,7 @@ def stationary_vector(flows: Floats) -> Floats:
 
     Grassmann, Taksar and Heyman's elimination subtracts nothing, so rare states stay accurate.
     """
+    # 1. Keep the recurrent states: those that every state can reach.
     reach = (flows > 0) | np.eye(len(flows), dtype=bool)
     while not ((wider := reach.astype(np.float32) @ reach > 0) == reach).all():
         reach = wider
@@ -69,10 +73,12 @@ def stationary_vector(flows: Floats) -> Floats:
             "the chain has parts that never reach each other, so it has no single stationary "
             "state; add a transition between them"
         )
+    # 2. Censor the states from the last down: a flow into k goes on as the flows out of k do.
     rates = flows[np.ix_(kept, kept)]
     for k in range(len(kept) - 1, 0, -1):
         rates[:k, k] /= rates[k, :k].sum()
         rates[:k, :k] += np.outer(rates[:k, k], rates[k, :k])
+    # 3. Put them back in turn, each with the weight that balances its flows, and normalise.
     vector = np.ones(len(kept))
     for k in range(1, len(kept)):
         vector[k] = vector[:k] @ rates[:k, k]

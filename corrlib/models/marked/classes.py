@@ -79,6 +79,7 @@ def _natural_breaks(distinct: Floats, counts: Ints, classes: int) -> Ints:
     The values keep a cluster whole and give a rare, distant one its own class. The ranks keep a
     long tail from taking all the classes.
     """
+    # 1. Give each distinct value two standardised scores: itself, clipped, and its mid-rank.
     reached = np.cumsum(counts) / counts.sum()
     weights = counts / counts.sum()
     low, high = distinct[np.searchsorted(reached, [0.004, 0.996])]
@@ -86,21 +87,25 @@ def _natural_breaks(distinct: Floats, counts: Ints, classes: int) -> Ints:
     scores[1] -= weights / 2
     scores -= (scores @ weights)[:, None]
     scores /= np.sqrt(scores**2 @ weights + 1e-300)[:, None]
+    # 2. The candidate cuts: all places, or a few hundred spread over the rows and the values.
     cuts = np.arange(len(distinct) + 1)
     if len(distinct) > _CANDIDATE_EDGES:
         even = np.searchsorted(reached, np.linspace(0, 1, _CANDIDATE_EDGES, endpoint=False))
         spread = np.linspace(0, len(distinct), 2 * MAX_CLASSES).astype(np.int64)
         cuts = np.unique(np.concatenate([even, even + 1, spread]))
+    # 3. The variance that a class from one cut to another would explain.
     sums = np.pad(np.cumsum([weights, *(weights * scores)], axis=1), ((0, 0), (1, 0)))[:, cuts]
     mass, *totals = sums[:, None, :] - sums[:, :, None]
     with np.errstate(all="ignore"):
         # Rounded, so that the unit of the values cannot break a tie.
         explained = np.where(mass > 0, (np.square(totals).sum(axis=0) / mass).round(10), -np.inf)
+    # 4. Dynamic programming: the best division up to each cut, with one class more at a time.
     best, choices = explained[0], []
     for _ in range(classes - 1):
         options = best[:, None] + explained
         choices.append(options.argmax(axis=0))
         best = options.max(axis=0)
+    # 5. Trace the choices back from the last cut.
     ends = [len(cuts) - 1]
     for choice in reversed(choices):
         ends.append(choice[ends[-1]])

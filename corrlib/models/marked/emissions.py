@@ -2,9 +2,10 @@
 
 import numbers
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from corrlib._checks import one_of, whole_number
 from corrlib._column import Column, as_columns
@@ -15,39 +16,44 @@ from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import fit_marginals
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.marginals.standard import as_marginal
-from corrlib.models.marked.kernels import deal
+from corrlib.models.marked.kernels import interleave
 
-Laws = tuple[Marginal, ...]
+Distributions = tuple[Marginal, ...]
 """One column's distribution in each group."""
 
+Given: TypeAlias = Marginal | ArrayLike | Sequence["Given"]
+"""A number or a distribution, or nested lists of them."""
 
-def as_laws(name: str, given: Any, counts: Sequence[int]) -> Laws:
+
+def as_distributions(name: str, given: Any, counts: Sequence[int]) -> Distributions:
     """Numbers or distributions, perhaps nested, as a flat tuple with one of ``counts`` entries."""
-    laws = tuple(map(_as_law, np.array(given, dtype=object).ravel()))
-    if len(laws) not in counts:
+    distributions = tuple(map(_as_distribution, np.array(given, dtype=object).ravel()))
+    if len(distributions) not in counts:
         allowed = " or ".join(map(str, sorted(set(counts))))
-        raise CorrlibError(f"{name} needs {allowed} numbers or distributions, not {len(laws)}")
-    return laws
+        raise CorrlibError(
+            f"{name} needs {allowed} numbers or distributions, not {len(distributions)}"
+        )
+    return distributions
 
 
-def _as_law(value: Any) -> Marginal:
+def _as_distribution(value: Any) -> Marginal:
     return StepEmpirical([float(value)]) if isinstance(value, numbers.Real) else as_marginal(value)
 
 
-def fit_laws(column: Column, values: Floats, groups: Ints, count: int) -> Laws:
+def fit_by_group(column: Column, values: Floats, groups: Ints, count: int) -> Distributions:
     """The empirical distribution of each of ``count`` groups; an empty one gets the value 0."""
     ordered = values[np.argsort(groups.astype(np.int16), kind="stable")]
-    laws: list[Marginal] = []
+    distributions: list[Marginal] = []
     for part in np.split(ordered, np.cumsum(np.bincount(groups, minlength=count))[:-1]):
         own = part if part.size else np.zeros(1)
-        laws += fit_marginals(Table((column,), own[None], np.array([0, own.size])))
-    return tuple(laws)
+        distributions += fit_marginals(Table((column,), own[None], np.array([0, own.size])))
+    return tuple(distributions)
 
 
 def fit_sizes(column: Column, values: Floats, marks: Ints, sizes: str) -> Any:
     """Each class's own distribution, or its mean."""
     if one_of("sizes", sizes, ("empirical", "mean")) == "empirical":
-        return fit_laws(column, values, marks, int(marks.max()) + 1)
+        return fit_by_group(column, values, marks, int(marks.max()) + 1)
     if column.is_categorical:
         raise CorrlibError(
             f"column {column.name!r} holds categories, with no mean; leave sizes out"
@@ -55,18 +61,22 @@ def fit_sizes(column: Column, values: Floats, marks: Ints, sizes: str) -> Any:
     return np.bincount(marks, values) / np.bincount(marks)
 
 
-def draw(laws: Laws, groups: Ints, rng: np.random.Generator) -> Floats:
+def draw(distributions: Distributions, groups: Ints, rng: np.random.Generator) -> Floats:
     """A value for each row, from the distribution of its group."""
-    if len(laws) == 1 or not groups.size:
-        return laws[0].sample(len(groups), rng)
-    counts = np.bincount(groups, minlength=len(laws))
-    pool = np.concatenate([laws[g].sample(int(counts[g]), rng) for g in np.flatnonzero(counts)])
-    return deal(pool, groups, np.cumsum(counts) - counts)
+    if len(distributions) == 1 or not groups.size:
+        return distributions[0].sample(len(groups), rng)
+    counts = np.bincount(groups, minlength=len(distributions))
+    pool = np.concatenate(
+        [distributions[g].sample(int(counts[g]), rng) for g in np.flatnonzero(counts)]
+    )
+    return interleave(pool, groups, np.cumsum(counts) - counts)
 
 
-def law_moments(laws: Laws) -> tuple[Floats, Floats]:
+def moments(distributions: Distributions) -> tuple[Floats, Floats]:
     """The mean and the variance in each group."""
-    return np.array([law.mean() for law in laws]), np.array([law.var() for law in laws])
+    return np.array([each.mean() for each in distributions]), np.array(
+        [each.var() for each in distributions]
+    )
 
 
 def as_correlations(covariances: Floats) -> Floats:
@@ -90,14 +100,14 @@ def arrange(
     columns: Sequence[Column | str] | None,
     roles: Sequence[int] | None,
     names: Sequence[str],
-    laws: Sequence[Laws | None],
+    distributions: Sequence[Distributions | None],
 ) -> tuple[tuple[Column, ...], tuple[int, ...]]:
     """A model's columns and their roles: column i is the ``roles[i]``-th that the model generates.
 
     ``names`` are the first roles' default names. A bare name takes its type from the role's
-    ``laws``, or is a non-negative float where those are None.
+    ``distributions``, or is a non-negative float where those are None.
     """
-    count = len(laws)
+    count = len(distributions)
     order = tuple(range(count)) if roles is None else tuple(whole_number("roles", r) for r in roles)
     if sorted(order) != list(range(count)):
         raise CorrlibError(f"roles must hold each of 0 to {count - 1} once, not {list(order)}")
@@ -105,25 +115,29 @@ def arrange(
         columns = [names[role] if role < len(names) else f"x{role + 1}" for role in order]
     given = [columns] if isinstance(columns, str) else columns
     made = [
-        column if isinstance(raw, Column) else _typed(column, laws[role])
+        column if isinstance(raw, Column) else _typed(column, distributions[role])
         for column, raw, role in zip(as_columns(given, count), given, order, strict=True)
     ]
     return tuple(made), order
 
 
-def _typed(column: Column, laws: Laws | None) -> Column:
-    if laws is None:
+def _typed(column: Column, distributions: Distributions | None) -> Column:
+    if distributions is None:
         return Column(column.name, nonnegative=True)
     whole = all(
-        (law.values % 1 == 0).all() if isinstance(law, StepEmpirical) else law._dtype == "int64"
-        for law in laws
+        (each.values % 1 == 0).all() if isinstance(each, StepEmpirical) else each._dtype == "int64"
+        for each in distributions
     )
-    nonnegative = all(law.support()[0] >= 0 for law in laws)
+    nonnegative = all(each.support()[0] >= 0 for each in distributions)
     return Column(column.name, "int64" if whole else "float64", nonnegative=nonnegative)
 
 
-def roles_of(table: Table, *leading: int | None) -> tuple[list[int], list[int]]:
+def column_order(table: Table, *leading: int | None) -> tuple[list[int], list[int]]:
     """The columns other than ``leading``, and every column's role with the leading ones first."""
     first = [i for i in leading if i is not None]
     rest = [i for i in range(len(table.columns)) if i not in first]
     return rest, np.argsort(first + rest).tolist()
+
+
+Laws, as_laws, fit_laws = Distributions, as_distributions, fit_by_group
+law_moments, roles_of = moments, column_order

@@ -21,7 +21,7 @@ def walk(u: Floats, state: int, bits: int, guide: Ints, levels: Floats, targets:
 
 
 @jit
-def deal(pool: Floats, groups: Ints, places: Ints) -> Floats:
+def interleave(pool: Floats, groups: Ints, places: Ints) -> Floats:
     """Give each row the next value of its group, whose values begin at ``places[group]``."""
     out = np.empty(groups.size)
     for t in range(groups.size):

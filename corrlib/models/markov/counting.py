@@ -33,6 +33,7 @@ def count_transitions(table: Table, marks: Ints, classes: int, order: int) -> Co
     one count among all joints. If the chain would still settle at other shares of the classes than
     the trace has, every joint counts in full, which makes the shares exact.
     """
+    # 1. Number the histories that occur on the ring: they are the chain's states.
     n = len(marks)
     ring = np.concatenate([marks[-order:], marks])
     codes, states = np.unique(
@@ -43,6 +44,7 @@ def count_transitions(table: Table, marks: Ints, classes: int, order: int) -> Co
             f"the trace has {len(codes):,} different histories of {order} classes and the limit is "
             f"{MAX_HISTORIES:,}; lower order or classes"
         )
+    # 2. Count the real transitions, and find the groups of states that reach each other by them.
     following = np.roll(states, -1)
     real = table.positions >= order
     cells = states * classes + marks
@@ -53,7 +55,8 @@ def count_transitions(table: Table, marks: Ints, classes: int, order: int) -> Co
     graph = coo_array((seen[edges], (edges // classes, targets[edges])), shape=(len(codes),) * 2)
     parts = connected_components(graph, connection="strong")[1]
 
-    # A joint is a run of rows whose history reaches into another sequence.
+    # 3. Count the joints that link two groups. A joint is a run of rows whose history reaches into
+    # another sequence.
     rows = np.flatnonzero(~real)
     opens = np.diff(rows, prepend=-2) > 1
     joint = np.cumsum(opens) - 1
@@ -64,6 +67,7 @@ def count_transitions(table: Table, marks: Ints, classes: int, order: int) -> Co
     broken = parts[states[first]] != parts[following[last]]
     repairs = np.bincount(cells[rows], broken[joint] / max(broken.sum(), 1), len(targets))
 
+    # 4. If the stationary shares of the classes stray from the trace's, count every joint in full.
     weights = (seen + repairs).reshape(-1, classes).astype(np.float64)
     kept = weights.any(axis=1)
     edges = np.flatnonzero(weights)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._table import Table, as_table, require_scale
-from corrlib._types import Floats, Ints, Seed, TraceLike
+from corrlib._types import Floats, Ints, Name, Seed, TraceLike
 from corrlib.errors import CorrlibError, RepairWarning, ReplayWarning
 from corrlib.models.base import Block, Model
 from corrlib.models.dependence import warn_of_lost_dependence
@@ -26,22 +26,48 @@ from corrlib.models.marked.classes import (
 )
 from corrlib.models.markov.histories import checked_order, decode, encode
 
-_MOST_GAP_LAWS = 256
+_MOST_GAP_DISTRIBUTIONS = 256
 _ROUNDING = 2e-3
 """Rows of a published matrix sum to 1 only as closely as it was printed."""
 
 
 class Markov(Model, tag="markov"):
-    """P(C[t] = c | C[t - order], ..., C[t - 1]) = transitions[history, c], over classes C.
+    """``P(C[t] = c | C[t - order], ..., C[t - 1]) = transitions[history, c]``, over classes C.
 
     A row's size is drawn from ``sizes[C[t]]``, and the gap before it from ``gaps[C[t - 1]][C[t]]``.
-    Each entry is a number or a distribution. ``sizes`` defaults to the classes' numbers. ``gaps``
-    is left out, or is a single entry, or is nested by the last 1 to order + 1 classes.
 
-    ``transitions`` has a row for every history, in lexicographic order and oldest class first, or
-    for each row of ``histories``. ``edges`` records the classes' boundaries. Each of ``others`` is
-    a further column, given as ``gaps`` is. Column i holds the ``roles[i]``-th of gap, size and
-    others.
+    Parameters
+    ----------
+    transitions : array of shape (histories, classes)
+        A row for every history, in lexicographic order and oldest class first.
+    sizes : list, optional
+        A number or a distribution for each class; by default the classes' numbers.
+    gaps : number, distribution or nested lists of them, optional
+        One for all rows, or nested by the last 1 to order + 1 classes. Without it, there are no
+        gaps.
+    histories : array of shape (histories, order), optional
+        The history of each row of ``transitions``, where not all occur.
+    edges : array, optional
+        A record of the boundaries between the classes.
+    others : list
+        Further columns, each given as ``gaps`` is.
+    columns : list of str, optional
+        The columns' names.
+    roles : list of int, optional
+        Column i holds the ``roles[i]``-th of gap, size and others.
+
+    References
+    ----------
+    Nassaj (2010), Modeling Linearly and non-Linearly Dependent Simulation Input Data, chapter 6.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> model = cl.Markov([[0.9, 0.1], [0.4, 0.6]], sizes=[40, 1500], gaps=0.01)
+    >>> model.mark_probabilities.round(2).tolist()
+    [0.8, 0.2]
+    >>> model.correlations(2)[:, 1, 1].round(2).tolist()  # of the sizes
+    [1.0, 0.5, 0.25]
     """
 
     _description = "a Markov chain"
@@ -51,11 +77,11 @@ class Markov(Model, tag="markov"):
         self,
         transitions: ArrayLike,
         *,
-        sizes: Any = None,
-        gaps: Any = None,
+        sizes: emissions.Given | None = None,
+        gaps: emissions.Given | None = None,
         histories: ArrayLike | None = None,
         edges: ArrayLike | None = None,
-        others: Sequence[Any] = (),
+        others: Sequence[emissions.Given] = (),
         columns: Sequence[Column | str] | None = None,
         roles: Sequence[int] | None = None,
     ) -> None:
@@ -64,15 +90,17 @@ class Markov(Model, tag="markov"):
         self._chain, self._paths = _chain(self.transitions, self.histories)
         self.stationary = self._chain.stationary()
         counts = [classes**depth for depth in range(self.order + 2)]
-        self.sizes = emissions.as_laws(
+        self.sizes = emissions.as_distributions(
             "sizes", range(classes) if sizes is None else sizes, [classes]
         )
-        self.gaps = None if gaps is None else emissions.as_laws("gaps", gaps, counts)
+        self.gaps = None if gaps is None else emissions.as_distributions("gaps", gaps, counts)
         self.edges = None if edges is None else checked_edges(edges, classes)
-        self._others = tuple(emissions.as_laws("each of others", other, counts) for other in others)
-        self._laws = (*([self.gaps] if self.gaps else []), self.sizes, *self._others)
+        self._others = tuple(
+            emissions.as_distributions("each of others", other, counts) for other in others
+        )
+        self._emissions = (*([self.gaps] if self.gaps else []), self.sizes, *self._others)
         names = ["interarrival", "size"] if self.gaps else ["size"]
-        self._columns, self._roles = emissions.arrange(columns, roles, names, self._laws)
+        self._columns, self._roles = emissions.arrange(columns, roles, names, self._emissions)
 
     @classmethod
     def fit(
@@ -83,16 +111,36 @@ class Markov(Model, tag="markov"):
         classes: int | None = None,
         edges: ArrayLike | None = None,
         sizes: str = "empirical",
-        gap: str | int | None = None,
-        size: str | int | None = None,
+        gap: Name | None = None,
+        size: Name | None = None,
         rng: Seed = None,
     ) -> Self:
         """Count the transitions between classes of the column ``size``, and keep each one's gaps.
 
-        Class k holds ``edges[k - 1] <= size < edges[k]``. Without ``edges``, ``classes`` of them
-        come from the data: by default one for each category, or up to eight, as the trace's length
-        allows. A trace with no sizes is divided by its own values. ``sizes="mean"`` gives each
-        class its mean instead of its own values. The model embeds measured values.
+        The model embeds measured values.
+
+        Parameters
+        ----------
+        trace : DataFrame, Series or array, or a list of them
+            The rows; a list holds independent sequences.
+        order : int
+            How many classes the chain remembers.
+        classes : int, optional
+            How many classes to take from the data: by default one for each category, or up to
+            eight, as the trace's length allows.
+        edges : array, optional
+            In place of ``classes``: class k holds ``edges[k - 1] <= size < edges[k]``.
+        sizes : {"empirical", "mean"}
+            Whether a class gives its own values or their mean.
+        gap, size : str or int, optional
+            The column of gaps, and the column to divide, which may hold categories. By default that
+            is the work; a trace with no other column is divided by its own values.
+        rng : int or Generator, optional
+            Not used: the fit draws nothing.
+
+        Returns
+        -------
+        Markov
         """
         from corrlib.models.markov.counting import count_transitions
 
@@ -102,20 +150,22 @@ class Markov(Model, tag="markov"):
         longest = int(np.diff(table.bounds).max())
         if longest <= order:
             raise CorrlibError(f"order {order} needs more rows in a sequence than {longest}")
+        # 1. Divide one column into classes, by default with about ten rows for each transition.
         gap_at, size_at = _leading_columns(table, gap, size)
         column, values = table.columns[size_at], table.values[size_at]
-        # About ten rows for each transition.
         default = int(np.clip((len(table) / 10) ** (1 / (order + 1)), 2, 8))
         cuts = class_edges(column, values, classes, edges, default)
         marks, count = classify(values, cuts), len(cuts) + 1
         by_class = emissions.fit_sizes(column, values, marks, sizes)
+        # 2. Count which class follows which history.
         counts = count_transitions(table, marks, count, checked_order(order, count))
         runs = _runs(marks, counts.histories, counts.weights)
 
-        def by_transition(i: int) -> emissions.Laws:
-            return emissions.fit_laws(table.columns[i], table.values[i], *runs)
+        def by_transition(i: int) -> emissions.Distributions:
+            return emissions.fit_by_group(table.columns[i], table.values[i], *runs)
 
-        rest, roles = emissions.roles_of(table, gap_at, size_at)
+        # 3. Give the gaps, and each further column, a distribution for every transition.
+        rest, roles = emissions.column_order(table, gap_at, size_at)
         model = cls(
             counts.weights / counts.weights.sum(axis=1, keepdims=True),
             sizes=by_class,
@@ -126,6 +176,7 @@ class Markov(Model, tag="markov"):
             columns=table.columns,
             roles=roles,
         )
+        # 4. Say what was repaired, replayed or lost.
         if counts.added > max(0.01 * len(table), order):
             warnings.warn(
                 f"{counts.added / counts.weights.sum():.0%} of the transitions were added, from "
@@ -152,17 +203,38 @@ class Markov(Model, tag="markov"):
         return shares.astype(np.float64)
 
     def mark_transitions(self, lag: int = 1) -> Floats:
-        """T[a, b] = P(class b, ``lag`` rows after class a); NaN if a never occurs."""
+        """T[a, b] = P(class b, ``lag`` rows after class a).
+
+        Parameters
+        ----------
+        lag : int
+            The distance in rows.
+
+        Returns
+        -------
+        array of shape (classes, classes)
+            A row is NaN if its class never occurs.
+        """
         members = self._paths % len(self.sizes) == np.arange(len(self.sizes))[:, None]
         joint = self._products(members.astype(np.float64), whole_number("lag", lag, 1))[-1]
         with np.errstate(invalid="ignore"):
             return joint / joint.sum(axis=1, keepdims=True)
 
     def correlations(self, lags: int = 5) -> Floats:
-        """R[h, i, j] = corr(X_i[t], X_j[t + h]) of the columns, for h = 0, ..., ``lags``."""
+        """``R[h, i, j] = corr(X_i[t], X_j[t + h])`` of the columns, exactly.
+
+        Parameters
+        ----------
+        lags : int
+            The last h.
+
+        Returns
+        -------
+        array of shape (lags + 1, columns, columns)
+        """
         flows, means, variances = self._flows, [], []
         for role in self._roles:
-            mean, variance = emissions.law_moments(self._laws[role])
+            mean, variance = emissions.moments(self._emissions[role])
             means.append(emissions.centred(mean[self._paths % len(mean)], flows))
             variances.append(variance[self._paths % len(mean)] @ flows)
         covariances = self._products(np.array(means), whole_number("lags", lags))
@@ -170,7 +242,17 @@ class Markov(Model, tag="markov"):
         return emissions.as_correlations(covariances)
 
     def autocorrelation(self, lags: int = 20) -> Floats:
-        """corr(X[t], X[t + h]) of the gaps, or else of the sizes, for h = 0, ..., ``lags``."""
+        """corr(X[t], X[t + h]) of the gaps, or else of the sizes, exactly.
+
+        Parameters
+        ----------
+        lags : int
+            The last h.
+
+        Returns
+        -------
+        array of shape (lags + 1,)
+        """
         place = self._roles.index(0)
         return self.correlations(lags)[:, place, place]
 
@@ -190,7 +272,7 @@ class Markov(Model, tag="markov"):
         return result
 
     def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
-        columns = [self._laws[role] for role in self._roles]
+        columns = [self._emissions[role] for role in self._roles]
         groups = [self._paths % len(column) for column in columns]
         # Each distribution is called once a block, so many of them get longer blocks.
         stretch = min(8, 1 + max(map(len, columns)) // 64)
@@ -204,7 +286,7 @@ class Markov(Model, tag="markov"):
         facts["classes of"] = self.columns[self._roles.index(1 if self.gaps else 0)]
         if self.edges is not None:
             facts["edges"] = self.edges
-        facts["class means"] = emissions.law_moments(self.sizes)[0]
+        facts["class means"] = emissions.moments(self.sizes)[0]
         facts["class shares"] = self.mark_probabilities
         return facts | {"histories": len(self.histories), "transitions": self.transitions}
 
@@ -221,7 +303,7 @@ class Markov(Model, tag="markov"):
         }
 
 
-def _leading_columns(table: Table, gap: Any, size: Any) -> tuple[int | None, int]:
+def _leading_columns(table: Table, gap: Name | None, size: Name | None) -> tuple[int | None, int]:
     """The gaps, and the column to divide: the gaps themselves if nothing else varies."""
     gap_at = table.gap
     if size is not None and gap is None and table.index(size) == gap_at:
@@ -241,7 +323,7 @@ def _runs(marks: Ints, histories: Ints, weights: Floats) -> tuple[Ints, int]:
     gives them, or if the chain never makes that, its commonest run to their class.
     """
     classes, order = weights.shape[1], histories.shape[1]
-    depth = max(d for d in range(2, order + 2) if d == 2 or classes**d <= _MOST_GAP_LAWS)
+    depth = max(d for d in range(2, order + 2) if d == 2 or classes**d <= _MOST_GAP_DISTRIBUTIONS)
     count = classes**depth
     runs = encode(sliding_window_view(np.concatenate([marks[1 - depth :], marks]), depth), classes)
     paths = encode(histories, classes)[:, None] * classes + np.arange(classes)

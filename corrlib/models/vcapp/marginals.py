@@ -1,7 +1,6 @@
 """Choosing a phase-type distribution for each column: step 1 of the fit."""
 
 import warnings
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
@@ -21,15 +20,19 @@ _ALWAYS_FEW = 32
 _BINS = 8192
 
 
-def fit_phase_type(column: Column, values: Floats, choice: Any, phases: int | None) -> Marginal:
+def fit_phase_type(
+    column: Column, values: Floats, choice: str | Marginal, phases: int | None
+) -> Marginal:
     """The distribution that ``choice`` asks for: "auto", "continuous", "discrete" or itself."""
     if not isinstance(choice, str):
         return choice
     method = one_of("marginals", choice, ("auto", "continuous", "discrete"))
+    # 1. Categories and few distinct values take the exact discrete form.
     exact = FiniteSupport(values)
     few = exact.order <= np.clip(len(values) // 2, _ALWAYS_FEW, FEW_VALUES)
     if column.is_categorical or exact.order == 1 or (method == "auto" and few):
         return exact
+    # 2. A kind or an order that was asked for is fitted as it is.
     try:
         if method == "discrete":
             return fit_discrete(values, _USUAL_PHASES if phases is None else phases)
@@ -37,6 +40,7 @@ def fit_phase_type(column: Column, values: Floats, choice: Any, phases: int | No
             return fit_hyper_erlang(values, _USUAL_PHASES if phases is None else phases)
     except CorrlibError as error:
         raise CorrlibError(f"column {column.name!r}: {error}") from error
+    # 3. Otherwise the smallest hyper-Erlang distribution that comes close enough.
     why = "has negative values"
     for order, chance in _ATTEMPTS if column.nonnegative else ():
         fitted = fit_hyper_erlang(values, order)
@@ -44,6 +48,7 @@ def fit_phase_type(column: Column, values: Floats, choice: Any, phases: int | No
         if distance <= max(0.05, chance / np.sqrt(len(values))):
             return fitted
         why = f"is too peaked for {order} phases (the cdfs differ by {distance:.2f})"
+    # 4. Failing that, a discrete form on many values.
     binned = exact if exact.order <= _BINS else _binned(values)
     if not column.is_integer:
         warnings.warn(

@@ -1,6 +1,6 @@
 """The VCAPP model and its fit."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cache
 from typing import Any, Self
 
@@ -11,6 +11,7 @@ from corrlib._column import Column
 from corrlib._table import as_table, per_column, require_scale
 from corrlib._types import Name, Seed, TraceLike
 from corrlib.errors import CorrlibError
+from corrlib.marginals.base import Marginal
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.models.transformed.base import TransformedVARMA
 from corrlib.models.transformed.matching import Match
@@ -22,20 +23,45 @@ from corrlib.phasetype import DiscretePhaseType, PhaseType
 from corrlib.varma import VARMA
 from corrlib.varma.toeplitz import NEGLIGIBLE
 
+BaseOrder = int | str | tuple[int, int] | Sequence[tuple[int, int]] | None
+
 _REFINEMENTS = (1, 2, 4, 8, 16, 32, 64)
 _MOST_REFINEMENT = 256
 
 
 class VCAPP(TransformedVARMA, tag="vcapp"):
-    """Y[t, i] = Σ_j 1{Φ(Z[t, i]) ∈ interval j} X[t, i, j] (Kriege and Buchholz 2016, Eq. 8).
+    """``Y[t, i] = Σ_j 1{Φ(Z[t, i]) ∈ interval j} X[t, i, j]``: correlated phase-type values.
 
-    Each of ``marginals`` is an acyclic phase-type distribution. The Gaussian VARMA ``base`` Z picks
-    one of its elementary series, sorted by mean, and X is an independent duration of that series.
-    With one column this is a CAPP; without a base, the values are independent.
+    A Gaussian process Z picks one of a column's elementary series, sorted by mean, and X is an
+    independent duration of that series (the paper's Eq. 8). With one column this is a CAPP. A
+    discrete fit embeds measured values.
 
-    Only the choice of series carries correlation. A ``refinement`` c above 1 splits the series of
-    every hyper-Erlang marginal into finer ones: the distribution stays the same, and the share of
-    variance beyond the base's reach falls c times. A discrete fit embeds measured values.
+    Parameters
+    ----------
+    marginals : PhaseType or DiscretePhaseType, or a list of them
+        An acyclic distribution for each column.
+    base : VARMA, optional
+        Z. Without it the values are independent.
+    refinement : int
+        Only the choice of series carries correlation. A value c above 1 splits the series of every
+        hyper-Erlang marginal into finer ones: the distribution stays the same, and the share of
+        variance beyond the base's reach falls c times.
+    targets : array of shape (lags + 1, columns, columns), optional
+        The correlations that were aimed at, for `target_table`.
+    columns : list of str, optional
+        The columns' names.
+
+    References
+    ----------
+    Kriege and Buchholz (2016), Traffic Modeling with Phase-Type Distributions and VARMA Processes.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> gaps = cl.PhaseType.hyper_erlang([0.7, 0.3], [2, 2], [2.0, 0.2])
+    >>> model = cl.VCAPP.from_correlations(gaps, [1, 0.3, 0.1])
+    >>> model.autocorrelation(2).round(2).tolist()
+    [1.0, 0.3, 0.1]
     """
 
     _description = "a model of phase-type distributions, coupled by a Gaussian autoregression"
@@ -45,7 +71,7 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
 
     def __init__(
         self,
-        marginals: Any,
+        marginals: Marginal | Sequence[Marginal],
         base: VARMA | None = None,
         *,
         refinement: int = 1,
@@ -60,11 +86,14 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
         cls,
         trace: TraceLike,
         *,
-        phases: Any = None,
+        phases: int | Sequence[int | None] | Mapping[Name, int] | None = None,
         lags: int | None = None,
-        marginals: Any = "auto",
+        marginals: str
+        | Marginal
+        | Sequence[str | Marginal]
+        | Mapping[Name, str | Marginal] = "auto",
         refinement: int | None = None,
-        order: Any = None,
+        order: BaseOrder = None,
         base_fit: str = "least-squares",
         gap: Name | None = None,
         size: Name | None = None,
@@ -72,19 +101,47 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
     ) -> Self:
         """Fit the marginals, then the base that gives the trace's correlations (their Fig. 2).
 
-        ``marginals`` is "continuous" (hyper-Erlang), "discrete", a phase-type distribution or
-        "auto": the exact discrete form for categories and few distinct values, else continuous.
-        ``phases`` is 35 by default, or 100 where that fits badly. Both take a list or a dict by
-        column too. ``refinement`` is by default the least that meets the targets, and 1 in the
-        paper. ``lags``, ``order`` and ``base_fit`` are as in `VARTA.fit`.
+        Parameters
+        ----------
+        trace : DataFrame, Series or array, or a list of them
+            The rows; a list holds independent sequences.
+        phases : int, optional
+            The order of a fitted distribution: by default 35, or 100 where that fits badly. A list,
+            or a dict by column name, sets each apart.
+        lags : int, optional
+            The last lag to match: by default 20, or fewer for a short or wide trace.
+        marginals : {"auto", "continuous", "discrete"} or phase-type distribution
+            "continuous" is hyper-Erlang. "auto" takes the exact discrete form for categories and
+            few distinct values, and is otherwise continuous. Takes a list or a dict too.
+        refinement : int, optional
+            By default the least that meets the targets. The paper's model is 1.
+        order : int, (p, q), list of pairs or "auto", optional
+            A shorter base than the default, which is a VAR with a term for each lag.
+        base_fit : {"least-squares", "paper"}
+            How a shorter base is fitted; see `corrlib.varma.fit_varma`.
+        gap, size : str or int, optional
+            The columns of the gaps and of the work, where the trace's own roles are not wanted.
+        rng : int or Generator, optional
+            Not used: the fit draws nothing.
+
+        Returns
+        -------
+        VCAPP
+
+        Warns
+        -----
+        RepairWarning
+            If a target is out of reach, or the base correlations are not positive definite.
         """
         table = as_table(trace, gap=gap, size=size, min_rows=3)
         require_scale(table)
+        # 1. The trace's correlations, and a phase-type distribution for each column.
         targets = Targets.measured(table, lags, order, "pearson")
         choices = per_column("marginals", marginals, table.names, "auto")
         orders = per_column("phases", phases, table.names)
         fitted = list(map(fit_phase_type, table.columns, table.values, choices, orders))
 
+        # 2. The base correlations that give those targets, over series as fine as that takes.
         @cache
         def trial(c: int) -> tuple[Self, Match]:
             model = cls(fitted, refinement=c, columns=table.columns)
@@ -94,21 +151,46 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
             refinable = any(isinstance(marginal, PhaseType) for marginal in fitted)
             refinement = _least_refinement(lambda c: trial(c)[1].strain) if refinable else 1
         model, match = trial(refinement)
+        # 3. A VARMA process with those base correlations.
         return model._matched(match, order, base_fit)
 
     @classmethod
     def from_correlations(
         cls,
-        marginals: Any,
+        marginals: Marginal | Sequence[Marginal],
         correlations: ArrayLike,
         *,
         refinement: int = 1,
         clip: bool = False,
-        order: Any = None,
+        order: BaseOrder = None,
         base_fit: str = "least-squares",
         columns: Sequence[Column | str] | None = None,
     ) -> Self:
-        """The process with these marginals and correlations, as in `VARTA.from_correlations`."""
+        """The process with these marginals and correlations.
+
+        Parameters
+        ----------
+        marginals : PhaseType or DiscretePhaseType, or a list of them
+            An acyclic distribution for each column.
+        correlations : array
+            ``R[h, i, j] = corr(Y_i[t], Y_j[t + h])`` from lag 0; a vector for one column, or a
+            matrix for lag 0 alone.
+        refinement : int
+            As for the class. It widens the range of attainable correlations.
+        clip : bool
+            Move an unattainable target to the end of its range, with a warning, instead of refusing
+            it.
+        order : int, (p, q), list of pairs or "auto", optional
+            A shorter base than the default, which is a VAR with a term for each lag.
+        base_fit : {"least-squares", "paper"}
+            How a shorter base is fitted; see `corrlib.varma.fit_varma`.
+        columns : list of str, optional
+            The columns' names.
+
+        Returns
+        -------
+        VCAPP
+        """
         model = cls(marginals, refinement=refinement, columns=columns)
         return model._matched(model._given(correlations, clip), order, base_fit)
 

@@ -30,15 +30,18 @@ class RefinedSeries:
     """
 
     def __init__(self, series: ElementarySeries, variance: float, refinement: int) -> None:
+        # 1. Split each series by its number of trials: a weight, a shape and a scale for each.
         pieces = []
         for weight, rates in zip(series.probabilities, series.rates, strict=True):
             counts, shares = _trials(len(rates), refinement)
             scale = 1 / (refinement * rates[0]) if len(rates) else 0.0
             pieces.append([weight * shares, counts, np.full(len(counts), scale)])
+        # 2. Sort the pieces by their means, and give each its interval of Φ(Z).
         table = np.concatenate(pieces, axis=1)
         weights, shapes, scales = table[:, np.argsort(table[1] * table[2], kind="stable")]
         self._choice = Choice(weights / weights.sum())
         self.profile = Profile(self._choice.thresholds, shapes * scales, variance)
+        # 3. Each piece is one Erlang stage to the sampler.
         stages = np.arange(len(shapes) + 1, dtype=np.int64)
         self._tables = (
             np.zeros(len(shapes)),
