@@ -12,11 +12,12 @@ from corrlib._column import Column
 from corrlib._table import as_table, require_scale
 from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.errors import CorrlibError, FidelityWarning
+from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import fit_marginals
 from corrlib.models.transformed.base import TransformedVARMA
 from corrlib.models.transformed.correlation_map import CorrelationMap
 from corrlib.models.transformed.matching import Match
-from corrlib.models.transformed.targets import Targets
+from corrlib.models.transformed.targets import BaseOrder, Targets
 from corrlib.models.transformed.transforms import Profile, Transform, inversion
 from corrlib.varma import VARMA
 
@@ -24,12 +25,36 @@ _METHODS = ("pearson", "spearman")
 
 
 class VARTA(TransformedVARMA, tag="varta"):
-    """Y[t, i] = F_i⁻¹(Φ(Z[t, i])), where Z is a Gaussian VARMA process (Biller and Nelson 2003).
+    """Y[t, i] = F_i⁻¹(Φ(Z[t, i])), where Z is a Gaussian VARMA process.
 
-    With one column this is ARTA, and without lags NORTA. ``marginals`` are the F_i; ``base`` is
-    scaled to unit variances, and independent if omitted. ``method`` is the kind of correlation that
-    the model reports and its ``targets`` are in: "pearson", or "spearman", which also exists where
-    the variance is infinite. With empirical marginals the model embeds measured values.
+    With one column this is ARTA, and without lags NORTA. With empirical marginals the model embeds
+    measured values.
+
+    Parameters
+    ----------
+    marginals : distribution or list of them
+        The F_i: marginals of corrlib, or frozen SciPy distributions.
+    base : corrlib.varma.VARMA, optional
+        Z. It is scaled to unit variances, and independent if omitted.
+    method : {"pearson", "spearman"}
+        The kind of correlation that the model reports and its ``targets`` are in.
+    targets : array_like, optional
+        The correlations that the base was chosen for, which `target_table` shows.
+    columns : list of str, optional
+        The names of the columns.
+
+    References
+    ----------
+    Biller and Nelson (2003), Modeling and Generating Multivariate Time-Series Input Processes
+    using a Vector Autoregressive Technique, as section 3.3 of Nassaj (2010) describes it.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> from corrlib.marginals import Standard
+    >>> model = cl.VARTA.from_correlations(Standard("exponential"), [1, 0.6])
+    >>> model.base.correlations(1).round(3).ravel().tolist()
+    [1.0, 0.643]
     """
 
     _description = "a Gaussian autoregression, mapped to each column's distribution"
@@ -56,7 +81,7 @@ class VARTA(TransformedVARMA, tag="varta"):
         lags: int | None = None,
         marginals: Any = "auto",
         method: str = "pearson",
-        order: Any = None,
+        order: BaseOrder = None,
         base_fit: str = "least-squares",
         gap: Name | None = None,
         size: Name | None = None,
@@ -64,13 +89,32 @@ class VARTA(TransformedVARMA, tag="varta"):
     ) -> Self:
         """Fit the marginals, then the base that gives the trace's correlations up to ``lags``.
 
-        ``lags`` is 20 by default, fewer for a short or wide trace, and 0 for NORTA. ``marginals``
-        is "auto", "step", "interpolated", "standard" or a distribution, or a list or dict of them.
-        The base is Yule-Walker's VAR(lags), unless ``order`` asks `corrlib.varma.fit_varma` for a
-        shorter one by the method ``base_fit``. No random numbers are used.
+        Parameters
+        ----------
+        trace : DataFrame, Series, array or list of them
+            The rows in their order; a list holds independent sequences.
+        lags : int, optional
+            20 by default, fewer for a short or wide trace, and 0 for NORTA.
+        marginals : str, distribution, or a list or dict of them
+            "auto", "step", "interpolated", "standard" or a distribution, for all columns or each.
+        method : {"pearson", "spearman"}
+            The kind of correlation. Spearman's also exists where the variance is infinite.
+        order : int, (int, int), list of such pairs or "auto", optional
+            Asks `corrlib.varma.fit_varma` for a shorter base than Yule-Walker's VAR(lags).
+        base_fit : {"least-squares", "paper"}
+            The method of that fit.
+        gap, size : column name, optional
+            The columns of the gaps and of the work, where their names do not tell.
+        rng : int or numpy.random.Generator, optional
+            Not used: the fit draws no random numbers.
+
+        Returns
+        -------
+        VARTA
         """
         table = as_table(trace, gap=gap, size=size, min_rows=3)
         require_scale(table)
+        # Step 1: the marginals, which decide whether Pearson's correlation exists.
         fitted = fit_marginals(table, marginals)
         heavy = _without_variance(fitted, table.columns)
         if heavy and method == "pearson":
@@ -80,6 +124,7 @@ class VARTA(TransformedVARMA, tag="varta"):
                 stacklevel=2,
             )
             method = "spearman"
+        # Step 2: the base correlations that give the trace's. Step 3: a process that has them.
         model = cls(fitted, method=method, columns=table.columns)
         match = Match(model._omega, Targets.measured(table, lags, order, method))
         return model._matched(match, order, base_fit)
@@ -92,15 +137,34 @@ class VARTA(TransformedVARMA, tag="varta"):
         *,
         method: str = "pearson",
         clip: bool = False,
-        order: Any = None,
+        order: BaseOrder = None,
         base_fit: str = "least-squares",
         columns: Sequence[Column | str] | None = None,
     ) -> Self:
         """The process with these marginals and R[h, i, j] = corr(Y[t, i], Y[t + h, j]).
 
-        ``correlations`` is a list from lag 0 (ARTA), a matrix (NORTA) or a matrix per lag. A target
-        outside its attainable range is refused, or with ``clip`` moved to the range's end. If the
-        base correlations are not positive definite, they are repaired with a `RepairWarning`.
+        Base correlations that are not positive definite are repaired with a `RepairWarning`.
+
+        Parameters
+        ----------
+        marginals : distribution or list of them
+            The F_i: marginals of corrlib, or frozen SciPy distributions.
+        correlations : array_like
+            A list from lag 0 (ARTA), a matrix (NORTA) or a matrix per lag.
+        method : {"pearson", "spearman"}
+            The kind of correlation. Spearman's also exists where the variance is infinite.
+        clip : bool
+            Move a target outside its attainable range to the range's end, instead of refusing it.
+        order : int, (int, int), list of such pairs or "auto", optional
+            Asks `corrlib.varma.fit_varma` for a shorter base than Yule-Walker's VAR(lags).
+        base_fit : {"least-squares", "paper"}
+            The method of that fit.
+        columns : list of str, optional
+            The names of the columns.
+
+        Returns
+        -------
+        VARTA
         """
         model = cls(marginals, method=method, columns=columns)
         return model._matched(model._given(correlations, clip), order, base_fit)
@@ -108,7 +172,16 @@ class VARTA(TransformedVARMA, tag="varta"):
     def correlations(self, lags: int = 5, *, method: str | None = None) -> Floats:
         """R[h, i, j] = corr(Y[t, i], Y[t + h, j]) for h = 0, …, ``lags``, without sampling.
 
-        They are of the model's own kind, unless ``method`` is given.
+        Parameters
+        ----------
+        lags : int
+            The last lag.
+        method : {"pearson", "spearman"}, optional
+            By default the model's own kind.
+
+        Returns
+        -------
+        ndarray of shape (lags + 1, columns, columns)
         """
         if method in (None, self.method):
             return super().correlations(lags)
@@ -132,7 +205,7 @@ class VARTA(TransformedVARMA, tag="varta"):
         return super()._state() | {"method": self.method}
 
 
-def _without_variance(marginals: Sequence[Any], columns: Sequence[Column]) -> str | None:
+def _without_variance(marginals: Sequence[Marginal], columns: Sequence[Column]) -> str | None:
     for marginal, column in zip(marginals, columns, strict=True):
         if not math.isfinite(marginal.var()):
             return f"the marginal of {column.name!r} has no finite variance"

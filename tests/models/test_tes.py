@@ -7,6 +7,7 @@ import corrlib as cl
 from corrlib.diagnostics import autocorrelation, correlations
 from corrlib.errors import FidelityWarning, RepairWarning
 from corrlib.marginals import Mixture, Standard, StepEmpirical
+from corrlib.models.tes import fitting, spectrum
 
 UNIFORM = Standard("uniform")
 PROCESSES = [
@@ -62,6 +63,14 @@ def test_tes_minus_is_stationary_although_it_alternates():
 def test_the_fit_finds_a_process_with_the_traces_autocorrelation(truth):
     fitted = cl.TES.fit(truth.sample(50_000, rng=1))
     np.testing.assert_allclose(fitted.autocorrelation(20), truth.autocorrelation(20), atol=0.035)
+
+
+@pytest.mark.parametrize("truth", PROCESSES, ids=repr)
+def test_the_search_meets_exact_targets_as_closely_as_a_parameter_is_worth(truth):
+    distortion, target = spectrum.Distortion(truth.marginals[0]), truth.autocorrelation(20)
+    choice = fitting.search(distortion, target, 20_000, fitting.STITCHINGS, (1, -1))
+    found = cl.TES(truth.marginals[0], **choice._asdict()).autocorrelation(20)
+    assert np.square(found - target).sum() < 3 * np.log(20_000) / 20_000
 
 
 def test_the_fit_keeps_what_is_given_and_invents_no_dependence():

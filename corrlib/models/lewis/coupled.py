@@ -20,13 +20,20 @@ _MOST_MEMORY = 0.9999
 class CoupledGamma(Process, tag="coupled-gamma"):
     """R[t] = B[t] (R[t-1] or T[t-1]) + G[t], and then T[t] = B'[t] (T[t-1] or R[t]) + G'[t].
 
-    With probability ``coupling`` a series builds on the other's latest value instead of its own.
-    In units of the scales, a beta variate thins that value to a Gamma(q), and a fresh Gamma(k - q)
-    restores the series' ``shape`` k, so both marginals are exactly gamma. q is the ``memory``
-    times k, or times the smaller shape when the value is the other's.
+    In units of the scales, a beta variate thins the chosen value to a Gamma(q), and a fresh
+    Gamma(k - q) restores the series' shape k, so both marginals are exactly gamma. Lewis (1981)
+    announces such a scheme without giving it; this one is corrlib's.
 
-    Each parameter is one number or a pair. Lewis (1981) announces such a scheme without giving
-    it; this one is corrlib's.
+    Parameters
+    ----------
+    shape, scale : float or pair of float
+        Those of the two gamma marginals.
+    memory : float or pair of float
+        q/k, or q over the smaller shape when the value is the other's; from 0 to 0.9999.
+    coupling : float or pair of float
+        The probability that a series builds on the other's latest value instead of its own.
+    columns : pair of str
+        The names of R and T.
     """
 
     _parameters = ("memory", "coupling", "shape", "scale")
@@ -64,8 +71,8 @@ class CoupledGamma(Process, tag="coupled-gamma"):
 
     def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
         draws, pair = Draws(rng), rng.standard_gamma(self.shape)
-        # The marginals hold from the start. The joint law has no closed form, so run until the
-        # start's share in the pair is below 1e-12.
+        # The marginals hold from the start. The joint distribution has no closed form, so run
+        # until the start's share in the pair is below 1e-12.
         self._next(pair, draws, math.ceil(math.log(1e-12) / math.log(max(*self.memory, 0.1))))
         for size in sizes:
             values = self._next(pair, draws, size)
@@ -75,6 +82,7 @@ class CoupledGamma(Process, tag="coupled-gamma"):
     def _next(self, pair: Floats, draws: Draws, size: int) -> Floats:
         own, other, values = np.zeros((3, 2, size))
         for i, (k, memory) in enumerate(zip(self.shape, self.memory, strict=True)):
+            # Choose whose value each row builds on, then draw its share and the fresh part.
             crosses = draws.rng.random(size) < self.coupling[i]
             for factors, rows, whole in (
                 (own[i], np.flatnonzero(~crosses), k),

@@ -31,9 +31,18 @@ Columns = Sequence[Column | str] | None
 class NEAR(Process, tag="near"):
     """X[t] = β I[t] X[t-1] + ε[t], with P(I = 1) = α: NEAR(1) of Lawrance and Lewis.
 
-    ε is E with probability (1-β)/(1-(1-α)β), else (1-α)βE, which keeps X exponential. α is the
-    ``probability`` and β the ``factor``. The autocorrelation is (αβ)^h; at a given one, α near 1
-    makes runs down and β near 1 makes runs up.
+    ε is an exponential E with probability (1-β)/(1-(1-α)β), else (1-α)βE, which keeps X
+    exponential. The autocorrelation is (αβ)^h; at a given one, α near 1 makes runs down and β near
+    1 makes runs up.
+
+    Parameters
+    ----------
+    scale : float
+        The mean of X.
+    probability, factor : float
+        α and β, from 0 to 1 and not both 1.
+    columns : list of str, optional
+        The name of the column.
     """
 
     _parameters: tuple[str, ...] = ("probability", "factor", "scale")
@@ -55,6 +64,7 @@ class NEAR(Process, tag="near"):
         whole = (1 - self.factor) / (1 - small) if small < 1 else 1.0
         last = rng.exponential(self.scale)
         for size in sizes:
+            # The innovations ε, then the recursion with the coefficients β I.
             x = rng.standard_exponential(size)
             x *= _either(rng, size, whole, self.scale, small * self.scale)
             last = recur(last, _either(rng, size, self.probability, self.factor, 0.0), x)
@@ -64,7 +74,22 @@ class NEAR(Process, tag="near"):
 class EAR(NEAR, tag="ear"):
     """X[t] = ρ X[t-1] + I[t] E[t], with P(I = 0) = ρ: EAR(1) of Gaver and Lewis.
 
-    ρ is the ``correlation``, and the autocorrelation is ρ^h. Paths jump up and decay geometrically.
+    E and X are exponential, and the autocorrelation is ρ^h. Paths jump up and decay geometrically.
+
+    Parameters
+    ----------
+    scale : float
+        The mean of X.
+    correlation : float
+        ρ, from 0 to below 1.
+    columns : list of str, optional
+        The name of the column.
+
+    Examples
+    --------
+    >>> from corrlib.models.lewis import EAR
+    >>> EAR(correlation=0.5).autocorrelation(3).tolist()
+    [1.0, 0.5, 0.25, 0.125]
     """
 
     _parameters = ("correlation", "scale")
@@ -77,8 +102,18 @@ class EAR(NEAR, tag="ear"):
 class EARMA(Process, tag="earma"):
     """X[t] = (1-w) E[t] + I[t] A[t-1], A[t] = m A[t-1] + J[t] E[t]: EARMA(1,1) of Jacobs and Lewis.
 
-    P(I = 1) is the ``weight`` w, and P(J = 0) the ``memory`` m. X and A are exponential, and the
-    autocorrelation is w (wm + (1-w)(1-m)) m^(h-1).
+    E, A and X are exponential, and the autocorrelation is w (wm + (1-w)(1-m)) m^(h-1).
+
+    Parameters
+    ----------
+    scale : float
+        The mean of X.
+    weight : float
+        w = P(I = 1), from 0 to 1.
+    memory : float
+        m = P(J = 0), from 0 to below 1.
+    columns : list of str, optional
+        The name of the column.
     """
 
     _parameters: tuple[str, ...] = ("weight", "memory", "scale")
@@ -99,9 +134,10 @@ class EARMA(Process, tag="earma"):
         for size in sizes:
             fresh = rng.standard_exponential(size)
             fresh *= self.scale
+            # X takes its fresh part, and with probability w the A before it.
             x, taken = (1 - self.weight) * fresh, rng.random(size) < self.weight
             x[0] += taken[0] * last
-            if self.memory:
+            if self.memory:  # turn E into A; without memory they are the same
                 fresh *= rng.random(size) >= self.memory
                 recur(last, np.full(size, self.memory), fresh)
             x[1:] += taken[1:] * fresh[:-1]
@@ -112,7 +148,16 @@ class EARMA(Process, tag="earma"):
 class EMA(EARMA, tag="ema"):
     """X[t] = (1-w) E[t] + I[t] E[t-1], with P(I = 1) = w: EMA(1) of Lawrance and Lewis.
 
-    w is the ``weight``. The autocorrelation is w(1-w), at most 1/4, at lag 1, and zero beyond.
+    E and X are exponential. The autocorrelation is w(1-w), at most 1/4, at lag 1, and zero beyond.
+
+    Parameters
+    ----------
+    scale : float
+        The mean of X.
+    weight : float
+        w, from 0 to 1.
+    columns : list of str, optional
+        The name of the column.
     """
 
     _parameters = ("weight", "scale")
@@ -122,11 +167,19 @@ class EMA(EARMA, tag="ema"):
 
 
 class HyperexponentialAR(Process, tag="hyperexponential-ar"):
-    """X[t] = I[t] X[t-1] + ε[t], where P(I = 1) is the ``correlation`` ρ.
+    """X[t] = I[t] X[t-1] + ε[t], with P(I = 1) = ρ, and so the autocorrelation ρ^h.
 
-    X is exponential of mean ``scales[i]`` with probability ``weights[i]``, and its autocorrelation
-    is ρ^h. The ε that keeps this marginal is again hyperexponential, for every ρ and any number of
+    The ε that keeps X hyperexponential is again hyperexponential, for every ρ and any number of
     phases. Lewis (1981) names such a process without giving it; this construction is corrlib's.
+
+    Parameters
+    ----------
+    weights, scales : array_like
+        X is exponential of mean ``scales[i]`` with probability ``weights[i]``.
+    correlation : float
+        ρ, from 0 to below 1.
+    columns : list of str, optional
+        The name of the column.
     """
 
     _parameters = ("correlation", "weights", "scales")
@@ -158,6 +211,7 @@ class HyperexponentialAR(Process, tag="hyperexponential-ar"):
         weights, scales = self._innovation()
         last = self.marginals[0].sample(1, rng)[0]
         for size in sizes:
+            # Each innovation picks a phase, and is exponential with its mean.
             u, phase = rng.random(size), np.zeros(size, dtype=np.intp)
             for level in np.cumsum(weights[:-1]):
                 phase += u >= level

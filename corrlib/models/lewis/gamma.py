@@ -24,9 +24,20 @@ from corrlib.models.lewis.process import (
 class GammaARMA(Process, tag="gamma-arma"):
     """X[t] = B[t] A[t-1] + C[t] G[t], where A[t] = B'[t] A[t-1] + C'[t] G[t] is a `GammaAR`.
 
-    G, A and X are all gamma with ``shape`` k and ``scale``. B ~ Beta(wk, (1-w)k) and
-    C ~ Beta((1-w)k, wk) for the ``weight`` w; B' and C' likewise for the ``memory`` m.
-    The autocorrelation is w (wm + (1-w)(1-m)) m^(h-1).
+    G, A and X are all gamma. B ~ Beta(wk, (1-w)k) and C ~ Beta((1-w)k, wk), and B' and C' likewise
+    with m. The autocorrelation is w (wm + (1-w)(1-m)) m^(h-1). Lewis (1981) names such a process
+    without giving it; this construction is corrlib's.
+
+    Parameters
+    ----------
+    shape, scale : float
+        Those of the gamma marginal; k is the shape.
+    weight : float
+        w, from 0 to 1.
+    memory : float
+        m, from 0 to below 1.
+    columns : list of str, optional
+        The name of the column.
     """
 
     _parameters: tuple[str, ...] = ("weight", "memory", "shape", "scale")
@@ -53,13 +64,15 @@ class GammaARMA(Process, tag="gamma-arma"):
         k, w, m, draws = self.shape, self.weight, self.memory, Draws(rng)
         last = rng.standard_gamma(k)
         for size in sizes:
+            # The fresh part C G, and the shares B.
             fresh = draws.gamma(k, size)
             x, thinning = draws.share((1 - w) * k, k, size), draws.share(w * k, k, size)
             x *= fresh
             x[0] += thinning[0] * last
-            if m:
+            if m:  # turn G into A; without memory they are the same
                 fresh *= draws.share((1 - m) * k, k, size)
                 recur(last, draws.share(m * k, k, size), fresh)
+            # Add the thinned A of the row before.
             thinning[1:] *= fresh[:-1]
             x[1:] += thinning[1:]
             x *= self.scale
@@ -70,8 +83,20 @@ class GammaARMA(Process, tag="gamma-arma"):
 class GammaMA(GammaARMA, tag="gamma-ma"):
     """X[t] = B[t] G[t-1] + C[t] G[t], with B ~ Beta(q, k-q) and C ~ Beta(k-q, q).
 
-    G and X are gamma with ``shape`` k and ``scale``, and the ``weight`` is q/k. The
-    autocorrelation is q(k-q)/k², at most 1/4, at lag 1, and zero beyond.
+    G and X are gamma. The autocorrelation is q(k-q)/k², at most 1/4, at lag 1, and zero beyond.
+
+    Parameters
+    ----------
+    shape, scale : float
+        Those of the gamma marginal; k is the shape.
+    weight : float
+        q/k, from 0 to 1.
+    columns : list of str, optional
+        The name of the column.
+
+    References
+    ----------
+    Lewis (1981), Simple Multivariate Time Series for Simulations of Complex Systems.
     """
 
     _parameters = ("weight", "shape", "scale")

@@ -25,11 +25,32 @@ Numbers = float | Sequence[float] | Floats
 class GammaAR(Process, tag="gamma-ar"):
     """X[t] = B[t] X[t-1] + C[t] G[t], with B ~ Beta(q, k-q) and C ~ Beta(k-q, q).
 
-    G and X are gamma with ``shape`` k and ``scale``; ``shift`` is then added. The ``correlation``
-    at lag 1 is q/k, and at lag h its h-th power.
+    G and X are gamma, and the autocorrelation is (q/k)^h. Lists of parameters give several
+    columns, independent of each other.
 
-    Lists of parameters give several columns, independent of each other. ``independent`` then has
-    an entry per column: None for the next gamma process, or a marginal to draw from instead.
+    Parameters
+    ----------
+    shape, scale : float or list of float
+        Those of the gamma marginal; k is the shape.
+    correlation : float or list of float
+        q/k, from 0 to below 1.
+    shift : float or list of float
+        Added to X.
+    independent : list, optional
+        An entry per column: None for the next gamma process, or a marginal to draw from instead.
+    columns : list of str, optional
+        The names of the columns.
+
+    References
+    ----------
+    Lewis (1981), Simple Multivariate Time Series for Simulations of Complex Systems.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> model = cl.GammaAR(shape=2, scale=3, correlation=0.5)
+    >>> model.marginals[0].mean(), model.autocorrelation(2).tolist()
+    (6.0, [1.0, 0.5, 0.25])
     """
 
     _description = "an autoregression with a gamma distribution"
@@ -81,6 +102,19 @@ class GammaAR(Process, tag="gamma-ar"):
 
         A column with negative values is shifted to start at its least. One of labels, or with at
         most two values, is drawn independently from its own frequencies.
+
+        Parameters
+        ----------
+        trace : DataFrame, Series, array or list of them
+            The rows in their order; a list holds independent sequences.
+        gap, size : column name, optional
+            The columns of the gaps and of the work, where their names do not tell.
+        rng : int or numpy.random.Generator, optional
+            Not used: the fit draws no random numbers.
+
+        Returns
+        -------
+        GammaAR
         """
         table = as_table(trace, gap=gap, size=size, min_rows=5)
         found: dict[str, Any] = {name: [] for name in cls._parameters}
@@ -91,6 +125,7 @@ class GammaAR(Process, tag="gamma-ar"):
             independent.append(None if is_gamma else StepEmpirical(x))
             if is_gamma:
                 correlation = _usable_correlation(table.select([i]))
+                # By moments: mean = shape × scale, and variance = shape × scale².
                 shift = min(low, 0.0)
                 mean = x.mean() - shift
                 shape = 1 / ((x - shift) / mean).var()

@@ -3,10 +3,12 @@
 from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
 
 from corrlib._checks import whole_number
 from corrlib._column import Column
@@ -15,7 +17,7 @@ from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for
 from corrlib.marginals.standard import Standard
-from corrlib.marginals.tabulated import LARGEST_TABULATED_SHAPE
+from corrlib.marginals.tabulated import LARGEST_TABULATED_SHAPE, QuantileTable
 from corrlib.models import columnwise
 from corrlib.models.dependence import MOST_LAGS, Correlated
 
@@ -37,7 +39,17 @@ class Process(Correlated):
     """The attributes that are the constructor's arguments."""
 
     def correlations(self, lags: int = 5) -> Floats:
-        """The exact R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``."""
+        """The exact R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, …, ``lags``.
+
+        Parameters
+        ----------
+        lags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray of shape (lags + 1, columns, columns)
+        """
         return self._correlations(np.arange(whole_number("lags", lags, 0, MOST_LAGS) + 1))
 
     @abstractmethod
@@ -55,15 +67,15 @@ class Process(Correlated):
         return {name: getattr(self, name) for name in self._parameters} | {"columns": self._columns}
 
 
-def numbers(name: str, value: Any, must: str, count: int) -> tuple[float, ...]:
+def numbers(name: str, value: ArrayLike, must: str, count: int) -> tuple[float, ...]:
     """``count`` checked floats, from as many or from one."""
     values = columnwise.numbers(name, value, count)
     if not _RANGES[must](values).all():
-        raise CorrlibError(f"{name} must {must}, not {value}")
+        raise CorrlibError(f"{name} must {must}, not {value!s}")
     return tuple(values.tolist())
 
 
-def number(name: str, value: Any, must: str) -> float:
+def number(name: str, value: ArrayLike, must: str) -> float:
     """One checked float."""
     return numbers(name, value, must, 1)[0]
 
@@ -101,11 +113,17 @@ class Draws:
     def _drawn(self, key: tuple[Any, ...], size: int) -> Floats:
         self._counts[key] += size
         if self._counts[key] < _DRAWS_BEFORE_TABLE or max(key[1:]) > LARGEST_TABULATED_SHAPE:
-            return _law(*key).sample(size, self.rng)
-        return _law(*key)._table(self.rng.random(size))
+            return _distribution(*key).sample(size, self.rng)
+        return _quantile_table(*key)(self.rng.random(size))
 
 
 @lru_cache(maxsize=256)
-def _law(family: str, *shapes: float) -> Standard:
-    """Shared, so that replications build a table once."""
+def _distribution(family: str, *shapes: float) -> Standard:
     return Standard(family, **dict(zip(("shape", "shape2"), shapes, strict=False)))
+
+
+@lru_cache(maxsize=256)
+def _quantile_table(family: str, *shapes: float) -> QuantileTable:
+    """Shared, so that replications build a table once."""
+    exact = special.gammaincinv if family == "gamma" else special.betaincinv
+    return QuantileTable(partial(exact, *shapes), _distribution(family, *shapes).support())

@@ -1,9 +1,11 @@
 """The walk round the unit circle."""
 
-import numpy as np
+import math
 
 from corrlib._jit import jit
 from corrlib._types import Floats
+
+_LEAST, _MOST = 2.0**-53, 1.0 - 2.0**-53
 
 
 @jit
@@ -18,12 +20,18 @@ def walk(
     rise = 1.0 / stitching
     fall = 1.0 / (1.0 - stitching)
     for t in range(draws.size):
+        # Step: the draw picks an interval, and a point in it.
         k = 0
         for j in range(1, len(steps)):
             k += draws[t] >= steps[j, 0]
         place += steps[k, 1] + (draws[t] - steps[k, 0]) * steps[k, 2]
-        place -= np.floor(place)
-        u = min(max(1.0 - place if minus and odd else place, 2.0**-53), 1.0 - 2.0**-53)
+        place -= math.floor(place)
+        # Reflect, for TES-. No level may be 0 or 1, whose quantile can be infinite.
+        u = 1.0 - place if minus and odd else place
+        u = _LEAST if u < _LEAST else _MOST if u > _MOST else u
         odd = not odd
-        draws[t] = min(u * rise, (1.0 - u) * fall, 1.0 - 2.0**-53)
+        # Stitch: the lower of the rising and the falling line.
+        up, down = u * rise, (1.0 - u) * fall
+        level = up if up < down else down
+        draws[t] = level if level < _MOST else _MOST
     return place

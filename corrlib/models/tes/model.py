@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
 from corrlib._column import Column
@@ -32,15 +33,36 @@ _HARMONICS = 8192
 class TES(Correlated, tag="tes"):
     """X[t] = F⁻¹(S(U[t])), where U[t] = U[t-1] + V[t] mod 1 walks round the unit circle.
 
-    U is uniform whatever the ``innovation`` V, so X has exactly the marginal F. V is uniform on
-    ``(low, high)``, or a mixture of such intervals given as rows ``(low, high, weight)``.
+    U is uniform whatever the steps V, so X has exactly the marginal F. Several columns are
+    independent of each other. Empirical marginals embed measured values.
 
-    The ``stitching`` ξ sets S(u) = u/ξ below ξ and (1 - u)/(1 - ξ) above it, which removes the jump
-    where the walk passes from 1 to 0; ξ = 1 is no stitching. ``sign=-1`` is TES-, which takes
-    1 - U[t] in every other row; at ξ = 1/2 that changes nothing.
+    Parameters
+    ----------
+    marginals : distribution or list of them
+        F for each column: marginals of corrlib, or frozen SciPy distributions.
+    innovation : array_like
+        V is uniform on ``(low, high)``, or a mixture of such intervals given as rows
+        ``(low, high, weight)``. With a list of marginals, a list of these.
+    stitching : float or list of float
+        ξ sets S(u) = u/ξ below ξ and (1 - u)/(1 - ξ) above it, which removes the jump where the
+        walk passes from 1 to 0; ξ = 1 is no stitching.
+    sign : {1, -1} or list of them
+        -1 is TES-, which takes 1 - U[t] in every other row; at ξ = 1/2 that changes nothing.
+    columns : list of str, optional
+        The names of the columns.
 
-    With a list of marginals the columns are independent of each other, ``innovation`` is a list
-    too, and ``stitching`` and ``sign`` may be. Empirical marginals embed measured values.
+    References
+    ----------
+    Jagerman and Melamed (1992), The transition and autocorrelation structure of TES processes, as
+    section 3.1 of Nassaj (2010) describes it.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> from corrlib.marginals import Standard
+    >>> model = cl.TES(Standard("uniform"), innovation=(-0.1, 0.1), stitching=1)
+    >>> model.autocorrelation(1).round(2).tolist()
+    [1.0, 0.72]
     """
 
     _description = "a random walk on a circle, mapped to each column's distribution"
@@ -50,18 +72,19 @@ class TES(Correlated, tag="tes"):
         self,
         marginals: Any,
         *,
-        innovation: Any,
+        innovation: ArrayLike | Sequence[ArrayLike],
         stitching: float | Sequence[float] | Floats = 0.5,
         sign: int | Sequence[int] = 1,
         columns: Sequence[Column | str] | None = None,
     ) -> None:
+        each: Any = innovation
         if not isinstance(marginals, list | tuple):
-            marginals, innovation = [marginals], [innovation]
+            marginals, each = [marginals], [innovation]
         self.marginals = tuple(map(as_marginal, marginals))
         count = len(self.marginals)
-        if not count or not hasattr(innovation, "__len__") or len(innovation) != count:
+        if not count or not hasattr(each, "__len__") or len(each) != count:
             raise CorrlibError(f"give a list with an innovation for each of {count} marginals")
-        self._given = [_intervals(one) for one in innovation]
+        self._given = [_intervals(one) for one in each]
         self.innovation = [rows / [1, 1, rows[:, 2].sum()] for rows in self._given]
         self.stitching = _stitchings(stitching, count)
         self.sign = _signs(sign, count)
@@ -80,10 +103,28 @@ class TES(Correlated, tag="tes"):
         size: Name | None = None,
         rng: Seed = None,
     ) -> Self:
-        """Match each column's first ``lags`` autocorrelations, at most 200, by least squares.
+        """Match each column's first autocorrelations by least squares, with up to three intervals.
 
-        The innovation gets up to three intervals. ``stitching`` and ``sign`` are searched unless
-        they are given. The search draws no random numbers.
+        Parameters
+        ----------
+        trace : DataFrame, Series, array or list of them
+            The rows in their order; a list holds independent sequences.
+        lags : int
+            How many to match, at most 200.
+        marginals : str, distribution, or a list or dict of them
+            "auto", "step", "interpolated", "standard" or a distribution, for all columns or each.
+        stitching : float, optional
+            ξ; searched from 0.5 to 1 unless it is given.
+        sign : {1, -1}, optional
+            TES+ or TES-; searched unless it is given.
+        gap, size : column name, optional
+            The columns of the gaps and of the work, where their names do not tell.
+        rng : int or numpy.random.Generator, optional
+            Not used: the fit draws no random numbers.
+
+        Returns
+        -------
+        TES
         """
         lags = whole_number("lags", lags, 1, _MOST_FITTED_LAGS)
         stitchings = fitting.STITCHINGS if stitching is None else _stitchings(stitching, 1)
@@ -93,9 +134,11 @@ class TES(Correlated, tag="tes"):
         lags = int((pairs > pairs[0] / 4).sum())  # short sequences say little of the rest
         fitted, choices = fit_marginals(table, marginals), []
         for i, marginal in enumerate(fitted):
+            # Search for the process that is closest to the column's autocorrelations.
             target = correlations(table.select([i]), lags)[:, 0, 0]
             distortion = spectrum.Distortion(marginal)
             choice = fitting.search(distortion, target, len(table), stitchings, signs)
+            # Say so if even that one is far off.
             reached = _autocorrelation(distortion, *choice, lags)
             lag = abs(reached - target).argmax()
             if columnwise.is_real(reached[lag] - target[lag], table):
@@ -113,7 +156,17 @@ class TES(Correlated, tag="tes"):
         return model
 
     def correlations(self, lags: int = 5) -> Floats:
-        """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``, to about three places."""
+        """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, …, ``lags``, to about three places.
+
+        Parameters
+        ----------
+        lags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray of shape (lags + 1, columns, columns)
+        """
         lags = whole_number("lags", lags, 0, MOST_LAGS)
         each = [
             _autocorrelation(spectrum.Distortion(p[0]), *p[1:], lags) for p in self._processes()
@@ -182,7 +235,7 @@ def _autocorrelation(
     return spectrum.autocorrelation(weights, innovation, lags)
 
 
-def _intervals(innovation: Any) -> Floats:
+def _intervals(innovation: ArrayLike) -> Floats:
     try:
         rows = np.array(innovation, dtype=np.float64, ndmin=2)
     except (TypeError, ValueError):
@@ -198,15 +251,15 @@ def _intervals(innovation: Any) -> Floats:
     return rows
 
 
-def _stitchings(given: Any, count: int) -> tuple[float, ...]:
+def _stitchings(given: ArrayLike, count: int) -> tuple[float, ...]:
     values = columnwise.numbers("stitching", given, count)
     if ((values < 0) | (values > 1)).any():
-        raise CorrlibError(f"stitching must lie in [0, 1], not {given}")
+        raise CorrlibError(f"stitching must lie in [0, 1], not {given!s}")
     return tuple(values.tolist())
 
 
-def _signs(given: Any, count: int) -> tuple[int, ...]:
+def _signs(given: ArrayLike, count: int) -> tuple[int, ...]:
     values = columnwise.numbers("sign", given, count)
     if (abs(values) != 1).any():
-        raise CorrlibError(f"sign must be 1 for TES+ or -1 for TES-, not {given}")
+        raise CorrlibError(f"sign must be 1 for TES+ or -1 for TES-, not {given!s}")
     return tuple(map(int, values))

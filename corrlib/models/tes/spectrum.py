@@ -29,16 +29,22 @@ class Distortion:
         scores /= np.sqrt(variance) or np.inf
         scores[-1 if scores.sum() < 0 else 0] -= scores.sum()  # the far tail, which midpoints miss
         self._integral = np.append(0.0, np.cumsum(scores) / _CELLS)
+        self._spectra: dict[float, np.ndarray] = {}
 
     def weights(self, stitching: float, sign: int, harmonics: int) -> Floats:
         """2 c_ν / σ², in a row for even lags and a row for odd ones."""
-        u, integral = self._edges, np.zeros(_CELLS + 1)
-        if stitching > 0:
-            integral += stitching * np.interp(u / stitching, u, self._integral)
-        if stitching < 1:
-            integral -= (1 - stitching) * np.interp((1 - u) / (1 - stitching), u, self._integral)
+        if stitching not in self._spectra:
+            # The distortion's integral over each cell: up the stitch, then down it.
+            u, integral = self._edges, np.zeros(_CELLS + 1)
+            if stitching > 0:
+                integral += stitching * np.interp(u / stitching, u, self._integral)
+            if stitching < 1:
+                down = np.interp((1 - u) / (1 - stitching), u, self._integral)
+                integral -= (1 - stitching) * down
+            self._spectra[stitching] = np.fft.rfft(np.diff(integral))
+        # Its Fourier coefficients, with each cell's mass at its middle.
         nu = np.arange(1, harmonics + 1)
-        d = np.fft.rfft(np.diff(integral))[nu] * np.exp(-1j * np.pi * nu / _CELLS)
+        d = self._spectra[stitching][nu] * np.exp(-1j * np.pi * nu / _CELLS)
         return 2 * np.array([abs(d) ** 2, abs(d) ** 2 if sign > 0 else (d * d).real])
 
 

@@ -18,9 +18,10 @@ from corrlib.models.base import Block
 from corrlib.models.dependence import Correlated
 from corrlib.models.transformed.correlation_map import CorrelationMap
 from corrlib.models.transformed.matching import Match
-from corrlib.models.transformed.targets import Targets
+from corrlib.models.transformed.targets import BaseOrder, Targets
 from corrlib.models.transformed.transforms import Profile, Transform
 from corrlib.varma import VARMA
+from corrlib.varma.process import path_blocks
 from corrlib.varma.toeplitz import NEGLIGIBLE, as_correlations
 
 Pair = tuple[str | int, str | int]
@@ -66,13 +67,33 @@ class TransformedVARMA(Correlated):
         return CorrelationMap(self._profiles())
 
     def correlations(self, lags: int = 5) -> Floats:
-        """R[h, i, j] = corr(Y[t, i], Y[t + h, j]) for h = 0, …, ``lags``, without sampling."""
+        """R[h, i, j] = corr(Y[t, i], Y[t + h, j]) for h = 0, …, ``lags``, without sampling.
+
+        Parameters
+        ----------
+        lags : int
+            The last lag.
+
+        Returns
+        -------
+        ndarray of shape (lags + 1, columns, columns)
+        """
         return self._omega.process(self.base.correlations(lags))
 
     def process_correlation(self, base: ArrayLike, *, between: Pair | None = None) -> Floats:
         """ω(r): the correlation of two values whose base values have the correlation r.
 
-        ``between`` names their two columns, or one twice. A model of one column needs none.
+        Parameters
+        ----------
+        base : array_like
+            r, from -1 to 1.
+        between : pair of column names, optional
+            The two values' columns, or one twice. A model of one column needs none.
+
+        Returns
+        -------
+        ndarray
+            Of the shape of ``base``.
         """
         values = np.asarray(base, dtype=np.float64)
         if not (np.abs(values) <= 1).all():
@@ -80,7 +101,20 @@ class TransformedVARMA(Correlated):
         return self._omega.forward(values, self._pair(between))
 
     def base_correlation(self, target: ArrayLike, *, between: Pair | None = None) -> Floats:
-        """ω⁻¹(ρ): the base correlation that gives two values the correlation ρ."""
+        """ω⁻¹(ρ): the base correlation that gives two values the correlation ρ.
+
+        Parameters
+        ----------
+        target : array_like
+            ρ, within `attainable_range`.
+        between : pair of column names, optional
+            The two values' columns, or one twice. A model of one column needs none.
+
+        Returns
+        -------
+        ndarray
+            Of the shape of ``target``.
+        """
         values = np.asarray(target, dtype=np.float64)
         low, high = self.attainable_range(between=between)
         beyond = values[~((values >= low - NEGLIGIBLE) & (values <= high + NEGLIGIBLE))]
@@ -92,12 +126,28 @@ class TransformedVARMA(Correlated):
         return self._omega.inverse(values, self._pair(between))
 
     def attainable_range(self, *, between: Pair | None = None) -> tuple[float, float]:
-        """(ω(-1), ω(1)): the least and the greatest correlation that any base gives two values."""
+        """(ω(-1), ω(1)): the least and the greatest correlation that any base gives two values.
+
+        Parameters
+        ----------
+        between : pair of column names, optional
+            The two values' columns, or one twice. A model of one column needs none.
+
+        Returns
+        -------
+        tuple of float
+        """
         pair = self._pair(between)
         return float(self._omega.low[pair]), float(self._omega.high[pair])
 
     def target_table(self) -> pd.DataFrame:
-        """Each target beside what is achieved, its base correlation and its attainable range."""
+        """Each target beside what is achieved, its base correlation and its attainable range.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each lag and pair of columns.
+        """
         if self.targets is None:
             raise CorrlibError("this model was built from a base and has no targets")
         h, i, j = np.indices(self.targets.shape).reshape(3, -1)
@@ -139,14 +189,14 @@ class TransformedVARMA(Correlated):
             raise CorrlibError(f"{unattainable}; {self._remedy}, or pass clip=True")
         return match
 
-    def _matched(self, match: Match, order: Any, base_fit: str) -> Self:
+    def _matched(self, match: Match, order: BaseOrder, base_fit: str) -> Self:
         """This model over the base that ``match`` gives."""
         base = match.base(order, base_fit)
         match.warn(base, order, self.columns, self._remedy)
         return self._from_state(self._state() | {"base": base, "targets": match.targets})
 
     def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
-        for block in self.base._blocks(rng, sizes):
+        for block in path_blocks(self.base, rng, sizes):
             yield [
                 transform(np.ascontiguousarray(z), rng)
                 for transform, z in zip(self._transforms, block.T, strict=True)

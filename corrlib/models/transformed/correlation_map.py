@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from corrlib._types import Floats
-from corrlib.models.transformed.kernels import hermite_coefficients, mapped
+from corrlib.models.transformed.kernels import hermite_sums, map_in_place
 from corrlib.models.transformed.transforms import Profile
 
 _TERMS = 2048
@@ -24,17 +24,19 @@ class CorrelationMap:
     """
 
     def __init__(self, profiles: Sequence[Profile]) -> None:
+        # Step 1: each column's Hermite coefficients.
         scores = [_standardised(profile) for profile in profiles]
         levels = [profile.levels for profile in profiles]
         c = np.array(
             [
-                hermite_coefficients(profile.thresholds, np.diff(score), _TERMS)
+                _hermite_coefficients(profile.thresholds, np.diff(score))
                 for profile, score in zip(profiles, scores, strict=True)
             ]
         )
+        # Step 2: the series at r = -1 and 1.
         sums = np.array([(c * (-1.0) ** np.arange(1, _TERMS + 1)) @ c.T, c @ c.T])
         ends = sums.copy()
-        # The series is slow to converge at r = ±1 only if both columns have large jumps.
+        # Step 3: integrate instead where it is slow to converge: if both columns have large jumps.
         left_out = np.array([np.diff(u) @ g**2 for u, g in zip(levels, scores, strict=True)])
         left_out = np.abs(left_out - np.diag(sums[1]))
         for i, j in np.argwhere(np.triu(np.outer(left_out, left_out) > 1e-13)):
@@ -69,8 +71,15 @@ class CorrelationMap:
         indices = pair or np.indices(self.low.shape)
         rows, columns = (np.broadcast_to(i, np.shape(values)).flatten() for i in indices)
         flat = np.array(values, dtype=np.float64).ravel()
-        result = mapped(flat, rows, columns, self._coefficients, self._rests, inverse)
-        return result.reshape(np.shape(values))
+        map_in_place(flat, rows, columns, self._coefficients, self._rests, inverse)
+        return flat.reshape(np.shape(values))
+
+
+def _hermite_coefficients(thresholds: Floats, jumps: Floats) -> Floats:
+    """cₙ = E[g(Z) hₙ(Z)] = Σₖ jumps[k] φ(zₖ) hₙ₋₁(zₖ) / √n for a step function g, from n = 1."""
+    coefficients, density = np.empty(_TERMS), np.exp(-0.5 * thresholds**2) / np.sqrt(2 * np.pi)
+    hermite_sums(thresholds, np.zeros(len(jumps)), jumps * density, coefficients)
+    return coefficients
 
 
 def _standardised(profile: Profile) -> Floats:

@@ -1,4 +1,8 @@
-"""Table look-ups from normal values, and the Hermite series of a correlation."""
+"""Table look-ups from normal values, and the Hermite series of a correlation.
+
+The kernels write into arrays that they are given and call no ``min`` or ``max``, since numba would
+compile an allocation and each of those apart.
+"""
 
 import math
 
@@ -12,45 +16,39 @@ REACH = 8.0
 
 
 @jit
-def step_indices(z: Floats, thresholds: Floats, guide: np.ndarray) -> Ints:
+def step_indices(z: Floats, thresholds: Floats, guide: np.ndarray, out: Ints) -> None:
     """How many thresholds, the last of them infinite, lie at or below each z."""
-    out = np.empty(z.size, dtype=np.int64)
-    density = guide.size / (2 * REACH)
+    last, density = guide.size - 1, guide.size / (2 * REACH)
     for t in range(z.size):
-        i = guide[min(max(int((z[t] + REACH) * density), 0), guide.size - 1)]
+        # The guide gives the count at the start of z's cell, and a short search the rest.
+        cell = int((z[t] + REACH) * density)
+        i = guide[0 if cell < 0 else last if cell > last else cell]
         while thresholds[i] <= z[t]:
             i += 1
         out[t] = i
-    return out
 
 
 @jit
-def interpolated(z: Floats, table: Floats) -> Floats:
+def interpolate(z: Floats, table: Floats, out: Floats) -> None:
     """The straight lines through ``table``, which is evenly spaced in z."""
-    out = np.empty(z.size)
     cells = table.size - 1
     density = cells / (2 * REACH)
     for t in range(z.size):
-        place = min(max((z[t] + REACH) * density, 0.0), cells)
-        i = min(int(place), cells - 1)
+        place = (z[t] + REACH) * density
+        place = 0.0 if place < 0 else float(cells) if place > cells else place
+        i = int(place) - (place == cells)
         out[t] = table[i] + (place - i) * (table[i + 1] - table[i])
-    return out
 
 
 @jit(fastmath={"contract", "reassoc"})
-def hermite_coefficients(thresholds: Floats, jumps: Floats, terms: int) -> Floats:
-    """cₙ = E[g(Z) hₙ(Z)] = Σₖ jumps[k] φ(zₖ) hₙ₋₁(zₖ) / √n for a step function g, from n = 1."""
-    out = np.empty(terms)
-    before, now = np.zeros(jumps.size), np.empty(jumps.size)
-    for k in range(jumps.size):
-        now[k] = jumps[k] * math.exp(-0.5 * thresholds[k] ** 2) / math.sqrt(2 * math.pi)
-    for n in range(terms):
+def hermite_sums(thresholds: Floats, before: Floats, now: Floats, out: Floats) -> None:
+    """out[n - 1] = Σₖ now[k] hₙ₋₁(zₖ) / √n by Hermite's recurrence, with ``before`` all zeros."""
+    for n in range(out.size):
         back, scale, total = math.sqrt(n), 1 / math.sqrt(n + 1), 0.0
-        for k in range(jumps.size):
+        for k in range(now.size):
             total += now[k]
             before[k], now[k] = now[k], (thresholds[k] * now[k] - back * before[k]) * scale
         out[n] = total * scale
-    return out
 
 
 @jit
@@ -68,20 +66,20 @@ def _series(r: float, a: Floats, b: Floats, rest_below: float, rest_above: float
 
 
 @jit
-def mapped(
+def map_in_place(
     values: Floats, rows: Ints, columns: Ints, coefficients: Floats, rests: Floats, inverse: bool
-) -> Floats:
+) -> None:
     """ω(r) = Σₙ cₙ(i) cₙ(j) rⁿ for each value and its pair of columns, or ω⁻¹ by bisection."""
-    out = np.zeros(values.size)
     for t in range(values.size):
-        i, j = rows[t], columns[t]
+        i, j, given = rows[t], columns[t], values[t]
         a, b, below, above = coefficients[i], coefficients[j], rests[0, i, j], rests[1, i, j]
         if not inverse:
-            out[t] = _series(values[t], a, b, below, above)
-        elif values[t] != 0:
-            sign, step = math.copysign(1.0, values[t]), 0.5
-            for _ in range(44):
-                if sign * _series(out[t] + sign * step, a, b, below, above) < abs(values[t]):
-                    out[t] += sign * step
-                step /= 2
-    return out
+            values[t] = _series(given, a, b, below, above)
+            continue
+        # ω rises through 0, so move away from 0 by ever smaller steps while it falls short.
+        r, sign, step = 0.0, math.copysign(1.0, given), 0.5
+        for _ in range(44 if given else 0):
+            if sign * _series(r + sign * step, a, b, below, above) < abs(given):
+                r += sign * step
+            step /= 2
+        values[t] = r

@@ -3,15 +3,15 @@
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
+from typing import SupportsIndex
 
 import numpy as np
 
 from corrlib._checks import one_of
-from corrlib._types import Floats
+from corrlib._types import Floats, Name
 from corrlib.errors import FidelityWarning, RepairWarning
 from corrlib.models.transformed.correlation_map import CorrelationMap
-from corrlib.models.transformed.targets import Targets, autoregressive_order
+from corrlib.models.transformed.targets import BaseOrder, Targets, autoregressive_order
 from corrlib.varma import VARMA, fit_varma, yule_walker
 from corrlib.varma.fitting import METHODS
 from corrlib.varma.toeplitz import NEGLIGIBLE, least_eigenvalue, repair, shrunk
@@ -26,15 +26,16 @@ class Match:
     def __init__(self, omega: CorrelationMap, targets: Targets) -> None:
         self.omega, self.targets = omega, targets.values
         self._rows = None if targets.table is None else len(targets.table)
+        # Step 1: invert ω, entry by entry.
         self.needed = omega.inverse(self.targets)
+        # Step 2: where a few huge values carry the variance, ω is so flat that a target's sampling
+        # error would become strong base correlation. Within that error, the ranks decide.
         slack = np.zeros_like(omega.slope)
         if targets.table is not None and ((omega.slope > 0) & (omega.slope < _FLAT)).any():
-            # Where a few huge values carry the variance, ω is so flat that a target's sampling
-            # error would become strong base correlation. Within that error, the ranks decide.
             slack[omega.slope < _FLAT] = min(2 / np.sqrt(len(targets.table)), 0.01)
             ends = omega.inverse(self.targets - slack), omega.inverse(self.targets + slack)
             self.needed = np.clip(targets.normal_scores, *ends)
-        # A shallow ω would magnify a target that is all noise.
+        # Step 3: a shallow ω would magnify a target that is all noise, so there the ranks decide.
         self._noise = (omega.slope < _SHALLOW) & (omega.high > 0) & bool(self._rows)
         if self._noise.any():
             self._noise &= targets.noise
@@ -42,6 +43,7 @@ class Match:
             self.needed = np.where(self._noise, targets.normal_scores, self.needed)
         self.needed[0] = (self.needed[0] + self.needed[0].T) / 2
         np.fill_diagonal(self.needed[0], 1.0)
+        # Step 4: how far each target is out of range, and whether any process has this base.
         self.excess = np.abs(self.targets - np.clip(self.targets, omega.low, omega.high)) - slack
         self.excess[:, self._noise] = 0.0
         np.fill_diagonal(self.excess[0], 0.0)
@@ -75,7 +77,7 @@ class Match:
         """`miss`, plus up to 0.001 for a barely valid base, which oscillates beyond its lags."""
         return self.miss + float(np.interp(self.least, [0, 0.05], [0.001, 0]))
 
-    def base(self, order: Any, base_fit: str) -> VARMA:
+    def base(self, order: BaseOrder, base_fit: str) -> VARMA:
         """Yule-Walker's process, unless ``order`` asks for another."""
         one_of("base_fit", base_fit, METHODS)
         if not self._is_yule_walker(order):
@@ -84,10 +86,10 @@ class Match:
         process = yule_walker(self.valid)
         return process if process.is_stable else yule_walker(shrunk(self.valid, 1e-6))
 
-    def _is_yule_walker(self, order: Any) -> bool:
+    def _is_yule_walker(self, order: BaseOrder) -> bool:
         return order is None or autoregressive_order(order) == len(self.targets) - 1
 
-    def unattainable(self, names: Sequence[Any]) -> str | None:
+    def unattainable(self, names: Sequence[Name]) -> str | None:
         """Which targets no base correlation can give, if any."""
         if self.excess.max() <= NEGLIGIBLE:
             return None
@@ -100,7 +102,7 @@ class Match:
             + f": these marginals allow {self.omega.low[i, j]:.3f} to {self.omega.high[i, j]:.3f}"
         )
 
-    def warn(self, base: VARMA, order: Any, names: Sequence[Any], remedy: str) -> None:
+    def warn(self, base: VARMA, order: BaseOrder, names: Sequence[Name], remedy: str) -> None:
         """Say of each cause that kept the process from its targets by how much it did."""
         achieved = self.omega.process(base.correlations(len(self.targets) - 1))
         errors = np.abs(achieved - self.targets)
@@ -141,6 +143,6 @@ class Match:
             warnings.warn(text, category, stacklevel=4)
 
 
-def _place(names: Sequence[Any], h: Any, i: Any, j: Any) -> str:
+def _place(names: Sequence[Name], h: SupportsIndex, i: SupportsIndex, j: SupportsIndex) -> str:
     pair = f"of {names[i]!r}" if i == j else f"of {names[i]!r} with {names[j]!r}"
     return f"{pair} at lag {h}"

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,11 @@ from corrlib._table import Table
 from corrlib._types import Floats
 from corrlib.diagnostics.correlation import correlations, standardised
 from corrlib.errors import CorrlibError
+from corrlib.varma.fitting import Orders
 from corrlib.varma.matrices import require_order
+
+BaseOrder = int | Orders | None
+"""None for Yule-Walker's VAR, p, or what `corrlib.varma.fit_varma` takes."""
 
 _USUAL_LAGS = 20
 _USUAL_STATE = 128
@@ -27,7 +30,7 @@ class Targets:
     table: Table | None = None
 
     @classmethod
-    def measured(cls, table: Table, lags: int | None, order: Any, method: str) -> "Targets":
+    def measured(cls, table: Table, lags: int | None, order: BaseOrder, method: str) -> "Targets":
         """The trace's correlations, by default at 20 lags: fewer if it is short or wide."""
         k = len(table.columns)
         lags = autoregressive_order(order) if lags is None else lags
@@ -80,7 +83,7 @@ def _at_any_lag(found: np.ndarray) -> np.ndarray:
     return np.any(found | found.transpose(0, 2, 1), axis=0)
 
 
-def autoregressive_order(order: Any) -> int | None:
+def autoregressive_order(order: BaseOrder) -> int | None:
     """p, if ``order`` is p or (p, 0)."""
     if order is None or isinstance(order, str):
         return None

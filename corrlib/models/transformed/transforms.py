@@ -9,7 +9,7 @@ from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.empirical import StepEmpirical
-from corrlib.models.transformed.kernels import REACH, interpolated, step_indices
+from corrlib.models.transformed.kernels import REACH, interpolate, step_indices
 
 _CELLS = 16384
 _MOST_VALUES = 65536
@@ -61,7 +61,9 @@ class Choice:
         self._guide = np.searchsorted(self.thresholds, edges).astype(np.int32)
 
     def __call__(self, z: Floats) -> Ints:
-        return step_indices(z, self._ends, self._guide)
+        indices = np.empty(len(z), dtype=np.int64)
+        step_indices(z, self._ends, self._guide, indices)
+        return indices
 
 
 class Steps:
@@ -88,7 +90,9 @@ class Curve:
         self.profile = Profile(grid[1:-1], (self._table[1:] + self._table[:-1]) / 2, marginal.var())
 
     def __call__(self, z: Floats, rng: np.random.Generator) -> Floats:
-        return interpolated(z, self._table)
+        values = np.empty(len(z))
+        interpolate(z, self._table, values)
+        return values
 
 
 class Lattice(Curve):
