@@ -11,7 +11,7 @@ import pandas as pd
 
 from corrlib import datasets
 from corrlib._files import atomic_write
-from corrlib._table import as_table, gap_index, work_index
+from corrlib._table import as_table
 from corrlib.errors import CorrlibError
 from corrlib.traces import read_trace
 from corrlib.workbook import display, records, sliders
@@ -119,9 +119,8 @@ class Lesson:
         -------
         tuple of two names
         """
-        columns = as_table(trace).columns
-        gap = gap_index(columns)
-        work = work_index(columns, gap)
+        table = as_table(trace)
+        gap, work, columns = table.gap, table.work, table.columns
         if gap is None:
             raise CorrlibError("this lesson needs a trace with times, or a column of gaps")
         return columns[gap].name, None if work is None else columns[work].name
