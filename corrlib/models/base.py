@@ -2,9 +2,11 @@
 
 import functools
 import html
+import math
+import numbers
 import os
 from abc import abstractmethod
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -13,13 +15,17 @@ import pandas as pd
 from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._part import Part
-from corrlib._roles import Roles, assign_roles, roles_of
+from corrlib._roles import Roles, assign_roles, place_of, roles_of
 from corrlib._table import Table, as_table
-from corrlib._types import Floats, Seed, TraceLike
+from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.models import encoding
 from corrlib.models.choice import Selection
 from corrlib.models.needs import NEEDS
+from corrlib.models.scenarios.calibration import Calibration
+from corrlib.models.scenarios.changes import Change, Factors, changed
+from corrlib.models.scenarios.statistics import queue_columns
+from corrlib.models.scenarios.variation import Variation, variation_of
 
 Block = Floats | Sequence[Floats]
 """Generated rows, as an array per column: shape ``(columns, rows)``, categories as codes."""
@@ -28,8 +34,21 @@ Block = Floats | Sequence[Floats]
 class Model(Part):
     """An immutable, stationary generator of rows.
 
-    A family sets ``_columns`` in ``__init__`` and supplies `fit`, `_generate`, `_facts` and
-    `_state`. Everything else is shared, so that every model samples, streams and saves alike.
+    `corrlib.fit` and `corrlib.load` return one, and each family can be built from parameters.
+
+    Notes
+    -----
+    A family sets ``_columns`` in ``__init__`` and supplies ``fit``, ``_generate``, ``_facts`` and
+    ``_state``. Everything else is shared, so that every model samples, streams and saves alike.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> model = cl.fit(cl.datasets.stand_in("bc-paug89", 1000), "iid")
+    >>> model.columns
+    ('interarrival', 'size')
+    >>> model.scaled(rate=1.25).scenario(rng=0).sample(3, rng=1).shape
+    (3, 2)
     """
 
     _columns: tuple[Column, ...]
@@ -39,8 +58,15 @@ class Model(Part):
     """The keys in `NEEDS` that a trace must meet for automatic selection to try the family."""
     _replays: ClassVar[bool] = False
     """Whether it copies its trace by design, and so is measured but never chosen."""
+    _limits: ClassVar[tuple[str, ...]] = ()
+    """What the family cannot keep, as keys in `selection.ceilings.CEILINGS`; automatic selection
+    stops it early where that matters."""
+    _variants: ClassVar[Mapping[str, Mapping[str, Any]]] = {}
+    """Further candidates for automatic selection: a name, and options of `fit`."""
     _stationary: ClassVar[bool] = True
     """False for a family that follows a clock: its `fit` gets the trace as the user gave it."""
+    _variation: Variation | None = None
+    """How the parts of the trace differ, which is what scenarios are drawn from."""
     selection: Selection | None = None
     """The ranking and the reason, if automatic selection chose this model."""
 
@@ -62,7 +88,19 @@ class Model(Part):
 
     @classmethod
     def fit(cls, trace: TraceLike, *, rng: Seed = None) -> Self:
-        """Fit to a DataFrame, Series or array, or to a list of independent sequences."""
+        """Fit the family to a trace.
+
+        Parameters
+        ----------
+        trace : DataFrame, Series or array, or a list of them
+            The rows in their order; a list holds independent sequences.
+        rng : int, Generator or None
+            The seed, for a fit that draws random numbers.
+
+        Returns
+        -------
+        Model
+        """
         raise CorrlibError(f"{cls.__name__} is built from its parameters and has no fit")
 
     @abstractmethod
@@ -93,18 +131,120 @@ class Model(Part):
         return roles_of(self._columns)
 
     def sample(self, n: int, rng: Seed = None) -> pd.DataFrame:
-        """``n`` consecutive rows, with the trace's columns and dtypes."""
+        """Consecutive rows, with the trace's columns and dtypes.
+
+        Parameters
+        ----------
+        n : int
+            The number of rows. A short sample is the start of a long one.
+        rng : int, Generator or None
+            The seed.
+
+        Returns
+        -------
+        DataFrame
+        """
         return self._frame(self._values(whole_number("n", n), rng))
 
     def stream(self, rng: Seed = None) -> Iterator[tuple[Any, ...]]:
-        """The rows that `sample` gives, without end, as tuples of plain Python values."""
+        """The rows that `sample` gives, without end.
+
+        Parameters
+        ----------
+        rng : int, Generator or None
+            The seed.
+
+        Yields
+        ------
+        tuple
+            A row, as plain Python values.
+        """
         for block in self._blocks(rng):
             columns = self._decoded(np.array(block, dtype=np.float64))
             yield from zip(*(column.tolist() for column in columns), strict=True)
 
+    def scenario(self, rng: Seed = None) -> "Model":
+        """A model of the same source in another period, as long as the trace.
+
+        Its level, distributions and burstiness differ from this model's by a random amount: what
+        a finite trace leaves unknown, and the slow changes that the trace's own parts show. Draw a
+        new scenario for each replication, or let `corrlib.replicate` do so.
+
+        Parameters
+        ----------
+        rng : int, Generator or None
+            The seed, which decides the scenario.
+
+        Returns
+        -------
+        Model
+            With the same columns. Its own scenarios are again those of the source.
+
+        Raises
+        ------
+        CorrlibError
+            If the model was built from parameters, or saved by corrlib 0.1.
+
+        Examples
+        --------
+        >>> import corrlib as cl
+        >>> model = cl.fit(cl.datasets.stand_in("bc-paug89", 1000), "iid")
+        >>> runs = [model.scenario(rng=i).sample(1000, rng=i) for i in range(10)]
+        >>> runs[0].dtypes.equals(model.sample(1).dtypes)
+        True
+        """
+        return self._scenario(np.random.default_rng(rng))
+
+    def scaled(self, rate: float = 1.0, columns: Mapping[Name, float] | None = None) -> "Model":
+        """The same source, busier or calmer, or with larger values in some columns.
+
+        The dependence is kept: these are the same bursts on a faster clock, and not a sum of more
+        sources, which would be smoother. A calendar model has more arrivals on the same clock.
+
+        Parameters
+        ----------
+        rate : float
+            The factor of the arrival rate: 1.25 is 25% busier, and divides every gap by 1.25.
+        columns : dict, optional
+            A factor for each of some numeric columns, such as ``{"size": 2}``. Whole numbers stay
+            whole, and are rounded so that their mean is right.
+
+        Returns
+        -------
+        Model
+            A MAP stays a MAP, and a BMAP a BMAP. It has scenarios if this model has.
+
+        Examples
+        --------
+        >>> import corrlib as cl
+        >>> model = cl.IID.fit({"interarrival": [2.0, 2.0], "size": [100, 100]})
+        >>> next(model.scaled(rate=1.25, columns={"size": 2}).stream(rng=0))
+        (1.6, 200)
+        """
+        if not isinstance(columns, Mapping | None):
+            raise CorrlibError(f"columns must be a dict such as {{'size': 2}}, not {columns!r}")
+        rate, factors = _factor("rate", rate), {}
+        for name, factor in (columns or {}).items():
+            place = place_of(name, self.columns)
+            column = self._columns[place]
+            if column.is_categorical or column.dtype.lower().startswith(("bool", "datetime")):
+                raise CorrlibError(f"column {name!r} holds no amounts, so it cannot be scaled")
+            factor = _factor(f"the factor of column {name!r}", factor)
+            if column.role == "gap":
+                rate /= factor
+            elif factor != 1:
+                factors[place] = factor
+        return self._scaled(rate, factors)._with(selection=None, _variation=self._variation)
+
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the model as JSON, for `corrlib.load`."""
-        encoding.write(self, self.selection, path)
+        """Write the model as JSON, whole or not at all, for `corrlib.load`.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+        """
+        encoding.write(self, self.selection, self._variation, path)
 
     def summary(self) -> str:
         """The model's columns, parameters and fit, as text."""
@@ -129,13 +269,43 @@ class Model(Part):
         return f'<pre class="tex2jax_ignore mathjax_ignore">{html.escape(self.summary())}</pre>'
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return *super().__reduce__(), {"selection": self.selection}
+        return *super().__reduce__(), {"selection": self.selection, "_variation": self._variation}
 
     def _chosen(self, selection: Selection | None) -> Self:
         """This model, with the record of how it was chosen."""
+        return self._with(selection=selection)
+
+    def _with(self, **records: Selection | Variation | None) -> Self:
+        """This model with another ``selection`` or ``_variation``."""
         twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, selection=selection)
+        twin.__dict__.update(self.__dict__, **records)
+        twin.__dict__.pop("_calibration", None)
         return twin
+
+    def _scenario(self, rng: np.random.Generator) -> "Model":
+        """`scenario`, for a family to override."""
+        return Scenario(self, self._calibration.changes(rng))
+
+    def _scaled(self, rate: float, factors: Mapping[int, float]) -> "Model":
+        """`scaled` with checked arguments, for a family to override; ``factors`` are by place."""
+        gap, _ = queue_columns(self._columns)
+        if rate != 1 and gap is None:
+            raise CorrlibError(
+                f"none of the columns {list(self.columns)} is known to hold gaps, so there is no "
+                "rate to change; fit with gap=, or give a column its factor with columns="
+            )
+        each = [1 / rate if c == gap else 1.0 for c in range(len(self._columns))]
+        each = [factor * factors.get(c, 1.0) for c, factor in enumerate(each)]
+        return Scaled(self, each)
+
+    @functools.cached_property
+    def _calibration(self) -> Calibration:
+        if self._variation is None:
+            raise CorrlibError(
+                f"this {self.name} model has no scenarios: it was built from parameters, or saved "
+                "by corrlib 0.1, so it does not know how its source varies; fit it to a trace again"
+            )
+        return Calibration(self._variation, self._columns, self._values)
 
     def _with_gaps(self) -> "Model":
         """The same arrivals with gaps in place of any timestamps."""
@@ -172,6 +342,63 @@ class Model(Part):
         return pd.DataFrame(dict(zip(self.columns, series, strict=True)), copy=False)
 
 
+class _Changed(Model):
+    """The rows of another ``model``, after some ``changes``."""
+
+    def __init__(self, model: Model, changes: Sequence[Change], columns: Sequence[Column]) -> None:
+        if not all(c < len(columns) for change in changes for c in change.columns):
+            raise CorrlibError(f"a change names a column beyond the model's {len(columns)}")
+        self.model, self._changes, self._columns = model, tuple(changes), columns  # type: ignore[assignment]
+        self._variation = model._variation
+
+    def _with(self, **records: Selection | Variation | None) -> Self:
+        twin = super()._with(**records)
+        if twin._variation is not self.model._variation:  # a file holds it once, for both
+            twin.__dict__["model"] = self.model._with(_variation=twin._variation)
+        return twin
+
+    def _generate(self, rng: np.random.Generator, sizes: Iterator[int]) -> Iterator[Block]:
+        blocks = (np.array(block, dtype=np.float64) for block in self.model._generate(rng, sizes))
+        return changed(blocks, self._changes, self._columns, rng)
+
+
+class Scenario(_Changed, tag="scenario"):
+    """What `Model.scenario` returns: the source of ``model`` in another period."""
+
+    def __init__(self, model: Model, changes: Sequence[Change]) -> None:
+        super().__init__(model, changes, model._columns)
+
+    def _scenario(self, rng: np.random.Generator) -> Model:
+        return self.model._scenario(rng)
+
+    def _facts(self) -> dict[str, Any]:
+        facts: dict[str, Any] = {"of": self.model.name}
+        for change in self._changes:
+            facts |= change.facts(self.columns)
+        return facts
+
+    def _state(self) -> dict[str, Any]:
+        return {"model": self.model, "changes": self._changes}
+
+
+class Scaled(_Changed, tag="scaled"):
+    """What `Model.scaled` returns: the rows of ``model``, each column times its factor."""
+
+    def __init__(self, model: Model, factors: Sequence[float]) -> None:
+        self.factors = tuple(_factor("a factor", factor) for factor in factors)
+        columns = [_widened(c, f) for c, f in zip(model._columns, self.factors, strict=True)]
+        super().__init__(model, [Factors(self.factors)], columns)
+
+    def _scenario(self, rng: np.random.Generator) -> Model:
+        return Scaled(self.model._scenario(rng), self.factors)
+
+    def _facts(self) -> dict[str, Any]:
+        return {"of": self.model.name, **self._changes[0].facts(self.columns)}
+
+    def _state(self) -> dict[str, Any]:
+        return {"model": self.model, "factors": self.factors}
+
+
 class Family(NamedTuple):
     """What a family declares about itself; see the attributes of `Model`."""
 
@@ -179,11 +406,15 @@ class Family(NamedTuple):
     replays: bool
     stationary: bool
     unsuited: Callable[[Table], str | None]
+    limits: tuple[str, ...]
+    variants: Mapping[str, Mapping[str, Any]]
 
 
 def declared(cls: type[Model]) -> Family:
     """The facts that ``cls`` declares."""
-    return Family(cls._description, cls._replays, cls._stationary, cls._unsuited)
+    return Family(
+        cls._description, cls._replays, cls._stationary, cls._unsuited, cls._limits, cls._variants
+    )
 
 
 def schema(model: Model) -> tuple[Column, ...]:
@@ -211,16 +442,39 @@ def with_selection(model: Model, selection: Selection) -> Model:
     return model._chosen(selection)
 
 
+def plain_fit(cls: type[Model], table: Table, **options: Any) -> Model:
+    """``cls.fit`` for a model that nobody will ask for scenarios: it records nothing for them."""
+    return cls.fit.__wrapped__(cls, table, **options)  # type: ignore[attr-defined,no-any-return]
+
+
 def _on_table(fit: Callable[..., Model]) -> Callable[..., Model]:
-    """What every stationary family's ``fit`` shares: the trace is checked and encoded once."""
+    """What every stationary family's ``fit`` shares.
+
+    The trace is checked and encoded once, and how its parts differ is recorded for scenarios.
+    """
 
     @functools.wraps(fit)
     def checked(cls: type[Model], trace: TraceLike, *args: Any, **options: Any) -> Model:
         # To a family that needs sizes, ``size`` is any column to divide, and not always the work.
         size = None if "work" in cls._needs else options.get("size")
-        return fit(cls, as_table(trace, gap=options.get("gap"), size=size), *args, **options)
+        table = as_table(trace, gap=options.get("gap"), size=size)
+        model = fit(cls, table, *args, **options)
+        return model._with(_variation=variation_of(table, model._columns))
 
     return checked
+
+
+def _factor(name: str, value: object) -> float:
+    if not isinstance(value, numbers.Real) or not 0 < float(value) < math.inf:
+        raise CorrlibError(f"{name} must be a positive number, such as 1.25, not {value!r}")
+    return float(value)
+
+
+def _widened(column: Column, factor: float) -> Column:
+    """A column of short integers gets long ones if its values grow, so that none is clipped."""
+    if factor <= 1 or not column.dtype.lower().endswith(("int8", "int16", "int32")):
+        return column
+    return column.replace(dtype="int64" if column.dtype.islower() else "Int64")
 
 
 def _block_sizes(columns: int) -> Iterator[int]:

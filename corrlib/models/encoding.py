@@ -15,13 +15,16 @@ from corrlib.models.choice import Selection
 FORMAT_VERSION = 2
 
 
-def write(model: Part, selection: Selection | None, path: str | os.PathLike[str]) -> None:
+def write(
+    model: Part, selection: Selection | None, variation: Part | None, path: str | os.PathLike[str]
+) -> None:
     """Write ``model`` to ``path``, whole or not at all."""
     document = {
         "format_version": FORMAT_VERSION,
         "written_by": f"corrlib {__version__}",
         "model": model._tag,
         "selection": selection and _encode(selection._state()),
+        "variation": _encode(variation),
         "parameters": _encode(model._state()),
     }
     with atomic_write(path) as handle:

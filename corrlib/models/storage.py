@@ -1,6 +1,7 @@
 """Opening model files of every format version.
 
-The columns of version 1 have no roles; a model decides those from their names as it is built.
+The columns of version 1 have no roles; a model decides those from their names as it is built. Nor
+does it have the variation, so such a model has no scenarios.
 """
 
 import json
@@ -20,7 +21,36 @@ from corrlib.models.encoding import FORMAT_VERSION
 
 
 def load(path: str | os.PathLike[str]) -> Model:
-    """Open a model that `Model.save` wrote. The file holds data only; nothing in it is run."""
+    """Open a model that `Model.save` wrote, in this release or an earlier one.
+
+    The file holds data only; nothing in it is run.
+
+    Parameters
+    ----------
+    path : str or path
+        The JSON file.
+
+    Returns
+    -------
+    Model
+        A seed gives the rows and the scenarios that it gave before the model was saved.
+
+    Raises
+    ------
+    CorrlibError
+        If the file cannot be read, is damaged, or comes from a newer corrlib.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import corrlib as cl
+    >>> model = cl.IID.fit([1.0, 2.0, 4.0])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/model.json")
+    ...     again = cl.load(f"{folder}/model.json")
+    >>> again.sample(5, rng=0).equals(model.sample(5, rng=0))
+    True
+    """
     try:
         document = json.loads(Path(path).read_bytes())
     except OSError as error:
@@ -37,8 +67,11 @@ def load(path: str | os.PathLike[str]) -> Model:
         )
     try:
         model: Any = _part(document["model"])._from_state(_decode(document["parameters"]))
-        selection = document.get("selection")
-        return model._chosen(selection and Selection._from_state(_decode(selection)))
+        selection, variation = (_decode(document.get(key)) for key in ("selection", "variation"))
+        if variation is not None and len(variation.differences) != 2 * len(model.columns) + 1:
+            raise CorrlibError("its variation is that of other columns")
+        selection = selection and Selection._from_state(selection)
+        return model._with(selection=selection, _variation=variation)
     except KeyError as error:
         raise _damaged(path, f"it lacks the entry {error}") from error
     except (ValueError, TypeError, IndexError, AttributeError, ArithmeticError) as error:

@@ -1,0 +1,207 @@
+"""Changes to a model's rows. Each turns one endless stream of blocks into another."""
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._checks import whole_number
+from corrlib._column import Column
+from corrlib._part import Part
+from corrlib._types import Floats, Name
+from corrlib.errors import CorrlibError
+
+
+class Change(Part):
+    """A stationary change to the columns numbered ``columns``."""
+
+    columns: tuple[int, ...]
+
+    @abstractmethod
+    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+        """Change ``blocks``, each of shape (columns, rows), in place."""
+
+    @abstractmethod
+    def facts(self, names: Sequence[Name]) -> dict[str, str]:
+        """The change in a few words, for a model's summary."""
+
+
+class Factors(Change):
+    """x → its column's factor · x."""
+
+    def __init__(self, factors: Sequence[float]) -> None:
+        self.factors = tuple(factors)
+        self.columns = tuple(c for c, factor in enumerate(factors) if factor != 1)
+
+    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+        for block in blocks:
+            for c in self.columns:
+                block[c] *= self.factors[c]
+            yield block
+
+    def facts(self, names: Sequence[Name]) -> dict[str, str]:
+        return {f"{names[c]} times": f"{self.factors[c]:.4g}" for c in self.columns}
+
+    def _state(self) -> dict[str, Any]:
+        return {"factors": self.factors}
+
+
+class NewQuantiles(Change, tag="new-quantiles"):
+    """x → the straight lines through the points (``old``, ``new``), which keeps every rank.
+
+    Beyond the ends, the map goes on with the slope of its whole range.
+    """
+
+    def __init__(self, column: int, old: ArrayLike, new: ArrayLike) -> None:
+        self.columns = (whole_number("column", column),)
+        self.old, self.new = _vectors(old, new)
+        if len(self.old) < 2 or (np.diff(self.old) <= 0).any():
+            raise CorrlibError("new quantiles need two or more rising values")
+
+    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+        slope = (self.new[-1] - self.new[0]) / (self.old[-1] - self.old[0])
+        for block in blocks:
+            x = block[self.columns[0]]
+            beyond = x - x.clip(self.old[0], self.old[-1])
+            x[:] = np.interp(x, self.old, self.new) + slope * beyond
+            yield block
+
+    def facts(self, names: Sequence[Name]) -> dict[str, str]:
+        old, new = self.old[len(self.old) // 2], self.new[len(self.old) // 2]
+        return {f"typical {names[self.columns[0]]}": f"{old:.3g} becomes {new:.3g}"}
+
+    def _state(self) -> dict[str, Any]:
+        return {"column": self.columns[0], "old": self.old, "new": self.new}
+
+
+class NewShares(Change, tag="new-shares"):
+    """The combinations ``values`` (columns, combinations) get the shares ``new`` for ``old``.
+
+    As few rows as possible change: a row whose combination has become rarer is kept with
+    probability new/old, and otherwise takes one that has become commoner.
+    """
+
+    def __init__(
+        self, columns: Sequence[int], values: ArrayLike, old: ArrayLike, new: ArrayLike
+    ) -> None:
+        self.columns = tuple(whole_number("column", column) for column in columns)
+        self.values = np.asarray(values, dtype=np.float64)
+        self.old, self.new = _vectors(old, new)
+        if self.values.shape != (len(self.columns), len(self.old)) or self.old.min() <= 0:
+            raise CorrlibError("each combination of values needs a positive share")
+
+    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+        keys, columns = combination_keys(self.values), list(self.columns)
+        order = np.argsort(keys)
+        leaving = 1 - self.new / self.old
+        gains = np.cumsum(np.maximum(self.new - self.old, 0))
+        for block in blocks:
+            chances = rng.random(block.shape[1])
+            rows = np.flatnonzero(chances < leaving.max())  # no other row can change
+            found = combination_keys(block[np.ix_(columns, rows)])
+            kinds = order[np.searchsorted(keys, found, sorter=order).clip(max=len(keys) - 1)]
+            rows = rows[(keys[kinds] == found) & (chances[rows] < leaving[kinds])]
+            taken = np.searchsorted(gains, gains[-1] * rng.random(len(rows)))
+            block[np.ix_(columns, rows)] = self.values[:, taken]
+            yield block
+
+    def facts(self, names: Sequence[Name]) -> dict[str, str]:
+        listed = ", ".join(str(names[c]) for c in self.columns)
+        return {f"mix of {listed}": f"{np.abs(self.new - self.old).sum() / 2:.1%} of rows differ"}
+
+    def _state(self) -> dict[str, Any]:
+        return {"columns": self.columns, "values": self.values, "old": self.old, "new": self.new}
+
+
+class Bursts(Change, tag="bursts"):
+    """gap → ``scale`` · gap · exp(-``power`` · s), s being the `busyness` of the row's stretch.
+
+    A positive power makes busy stretches of ``width`` rows busier and quiet ones quieter; a
+    negative one evens them out. ``ratio`` is the mean gap over the mean work.
+    """
+
+    def __init__(
+        self, gap: int, work: int | None, width: int, ratio: float, power: float, scale: float
+    ) -> None:
+        self.gap = whole_number("gap", gap)
+        self.work = None if work is None else whole_number("work", work)
+        self.columns = (self.gap,) if self.work is None else (self.gap, self.work)
+        self.width = whole_number("width", width, 1, 1 << 16)
+        self.ratio, self.power, self.scale = float(ratio), float(power), float(scale)
+
+    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+        skip = int(rng.integers(self.width))  # a uniform phase keeps the path stationary
+        left = None
+        for block in blocks:
+            if left is not None and left.size:
+                block = np.hstack([left, block])
+            whole = block.shape[1] // self.width * self.width
+            block, left = block[:, :whole], block[:, whole:]
+            if whole:
+                work = None if self.work is None else block[self.work]
+                busy = busyness(block[self.gap], work, self.width, self.ratio)
+                block[self.gap] *= np.repeat(self.scale * np.exp(-self.power * busy), self.width)
+                yield block[:, skip:]
+                skip = 0
+
+    def facts(self, names: Sequence[Name]) -> dict[str, str]:
+        return {"bursts": f"{abs(self.power):.0%} {'stronger' if self.power > 0 else 'weaker'}"}
+
+    def _state(self) -> dict[str, Any]:
+        keys = ("gap", "work", "width", "ratio", "power", "scale")
+        return {key: getattr(self, key) for key in keys}
+
+
+def changed(
+    blocks: Iterator[Floats],
+    changes: Sequence[Change],
+    columns: Sequence[Column],
+    rng: np.random.Generator,
+) -> Iterator[Floats]:
+    """The ``blocks`` after each of the ``changes``, with whole numbers where there were any."""
+    whole = sorted({c for change in changes for c in change.columns if columns[c].is_integer})
+    blocks = _rounded(blocks, whole)
+    for change in changes:
+        blocks = change.apply(blocks, rng)
+    return _rounded_with_carry(blocks, whole)
+
+
+def busyness(gaps: Floats, work: Floats | None, width: int, ratio: float) -> Floats:
+    """2(r - 1)/(r + 1) for each stretch of relative load r: log r, but held between -2 and 2."""
+    time = gaps.reshape(-1, width).sum(axis=1)
+    offered = ratio * (width if work is None else work.reshape(-1, width).sum(axis=1))
+    total = offered + time
+    return 2 * np.divide(offered - time, total, out=np.zeros_like(time), where=total > 0)
+
+
+def combination_keys(values: Floats) -> Floats:
+    """One number for each column of ``values``, equal where the columns are."""
+    return sum((x * np.exp(i / 7) for i, x in enumerate(values[1:], 1)), start=values[0])
+
+
+def _rounded(blocks: Iterator[Floats], columns: list[int]) -> Iterator[Floats]:
+    for block in blocks:
+        for c in columns:
+            np.rint(block[c], out=block[c])
+        yield block
+
+
+def _rounded_with_carry(blocks: Iterator[Floats], columns: list[int]) -> Iterator[Floats]:
+    """Round ``columns`` as a clock does, passing each remainder on, which keeps their means."""
+    carry = np.full((len(columns), 1), 0.5)
+    for block in blocks:
+        if len(columns) and block.size:
+            whole = np.floor(block[columns])
+            running = np.cumsum(np.hstack([carry, block[columns] - whole]), axis=1)
+            block[columns] = whole + np.diff(np.floor(running), axis=1)
+            carry = running[:, -1:] % 1
+        yield block
+
+
+def _vectors(old: ArrayLike, new: ArrayLike) -> tuple[Floats, Floats]:
+    old, new = np.asarray(old, dtype=np.float64), np.asarray(new, dtype=np.float64)
+    if old.ndim != 1 or old.shape != new.shape or not np.isfinite([old, new]).all():
+        raise CorrlibError("old and new must be equally long lists of finite numbers")
+    return old, new
