@@ -46,10 +46,10 @@ class AbsorbingChain(Marginal):
             raise CorrlibError(f"row {np.argmax(bad)} of T (counting from 0) must hold {rule}")
         atom = 1 - self.alpha.sum()
         self._generator, self._rates = generator, rates
-        self._atom = float(atom) if atom > 1e-12 else 0.0
+        self.atom = float(atom) if atom > 1e-12 else 0.0
         self.exits: Floats = np.where(exits > 1e-14 * rates, exits, 0.0)
         self._jumps = np.vstack(
-            [np.column_stack([moves, self.exits]) / rates[:, None], [*self.alpha, self._atom]]
+            [np.column_stack([moves, self.exits]) / rates[:, None], [*self.alpha, self.atom]]
         )
         leaves = self.exits > 0
         while (more := ~leaves & (moves @ leaves > 0)).any():

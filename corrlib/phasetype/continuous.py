@@ -1,6 +1,7 @@
 """Phase-type distributions in continuous time."""
 
 from functools import cached_property
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +9,9 @@ from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
 from corrlib._types import Floats
+from corrlib.errors import CorrlibError
 from corrlib.phasetype.chain import AbsorbingChain, branch_matrix
+from corrlib.phasetype.moments import match_moments
 from corrlib.phasetype.series import ElementarySeries
 
 _MOST_KNOTS = 50_000
@@ -25,6 +28,54 @@ class PhaseType(AbsorbingChain, tag="phase-type"):
     def hyper_erlang(cls, weights: ArrayLike, shape: ArrayLike, rates: ArrayLike) -> Self:
         """With probability ``weights[j]``, the sum of ``shape[j]`` exponentials of ``rates[j]``."""
         return cls(*branch_matrix(weights, shape, rates))
+
+    @classmethod
+    def from_moments(cls, moments: ArrayLike) -> Self:
+        """The acyclic distribution with the fewest phases that has these moments.
+
+        Parameters
+        ----------
+        moments : array_like
+            E[X], or E[X] and E[X²], or those and E[X³]. They are not central: E[X²] is the
+            variance plus the squared mean. If no distribution of up to 1,000 phases has them, the
+            error gives the range that can be attained.
+
+        Returns
+        -------
+        PhaseType
+            It has no atom at zero.
+
+        References
+        ----------
+        Bobbio, Horváth and Telek (2005). Matching three moments with minimal acyclic phase type
+        distributions.
+
+        Examples
+        --------
+        >>> import corrlib as cl
+        >>> cl.PhaseType.from_moments([2, 5])
+        <PhaseType of order 4, mean 2>
+        >>> round(cl.PhaseType.from_moments([1, 4, 50]).moment(3), 6)
+        50.0
+        """
+        return cls(*match_moments(moments))
+
+    def scaled(self, factor: float) -> Self:
+        """The distribution of ``factor`` times X: sizes as service times, say.
+
+        Parameters
+        ----------
+        factor : float
+            A positive number.
+
+        Returns
+        -------
+        PhaseType
+            The same phases, with their rates divided by ``factor``.
+        """
+        if not isinstance(factor, Real) or not 0 < factor < np.inf:
+            raise CorrlibError(f"factor must be a positive number, not {factor!r}")
+        return type(self)(self.alpha, self.T / factor)
 
     def moment(self, k: int) -> float:
         """E[X^k] = k! α (-T)^(-k) 1."""
@@ -46,8 +97,8 @@ class PhaseType(AbsorbingChain, tag="phase-type"):
         """The mean of log f(x) over ``sample``; where there is an atom, a zero counts log P(0)."""
         values, counts = np.unique(np.asarray(sample, dtype=np.float64), return_counts=True)
         logs = self.logpdf(values)
-        if self._atom:
-            logs[values == 0] = np.log(self._atom)
+        if self.atom:
+            logs[values == 0] = np.log(self.atom)
         return float(np.average(logs, weights=counts))
 
     def support(self) -> tuple[float, float]:
@@ -57,11 +108,11 @@ class PhaseType(AbsorbingChain, tag="phase-type"):
         u = np.asarray(u, dtype=np.float64)
         spline = self._log_quantile
         with np.errstate(all="ignore"):
-            odds = np.log((u - self._atom) / (1 - u))
+            odds = np.log((u - self.atom) / (1 - u))
             inside = np.clip(odds, spline.x[0], spline.x[-1])
             # Near zero F grows as a power of x, so the first knot's tangent continues the curve.
             x = np.exp(spline(inside) + np.minimum(odds - inside, 0) * spline.c[2, 0])
-        return np.where((u >= 0) & (u <= self._atom), 0.0, np.where(u == 1, np.inf, x))[()]
+        return np.where((u >= 0) & (u <= self.atom), 0.0, np.where(u == 1, np.inf, x))[()]
 
     @cached_property
     def _log_quantile(self) -> Any:
@@ -118,13 +169,13 @@ class PhaseType(AbsorbingChain, tag="phase-type"):
     def _erlang_curve(self, series: ElementarySeries, x: Floats, which: int) -> Floats:
         from scipy import special
 
-        skip = int(self._atom > 0)
+        skip = int(self.atom > 0)
         weights = series.probabilities[skip:]
         shape = np.array([[len(path)] for path in series.rates[skip:]])
         rates = np.array([path[:1] for path in series.rates[skip:]])
         z = rates * x
         if which == 0:
-            return self._atom + weights @ special.gammainc(shape, z)
+            return self.atom + weights @ special.gammainc(shape, z)
         if which == 1:
             return weights @ special.gammaincc(shape, z)
         logs = special.xlogy(shape - 1, z) - z + np.log(rates) - special.gammaln(shape)

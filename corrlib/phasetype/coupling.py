@@ -56,9 +56,9 @@ def sojourns(T: Floats) -> Floats:
 def ends_of(distribution: PhaseType) -> Ends:
     """The `Ends` of a distribution that a MAP's gaps can have."""
     require_continuous(distribution)
-    if distribution._atom:
+    if distribution.atom:
         raise CorrlibError(
-            f"the distribution is zero with probability {distribution._atom:.3g}, which a MAP's "
+            f"the distribution is zero with probability {distribution.atom:.3g}, which a MAP's "
             "gaps never are; fit it to the positive gaps"
         )
     return Ends.of(distribution.alpha, distribution.T, distribution.exits)

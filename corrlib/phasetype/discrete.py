@@ -64,7 +64,7 @@ class DiscretePhaseType(AbsorbingChain, tag="discrete-phase-type"):
         return float(np.average(self.logpmf(values), weights=counts))
 
     def support(self) -> tuple[float, float]:
-        reached, ends = self.alpha > 0, [0] * (self._atom > 0)
+        reached, ends = self.alpha > 0, [0] * (self.atom > 0)
         for steps in range(1, self.order + 1):
             ends += [steps] * bool(self.exits[reached].any())
             reached = reached @ self.T > 0
@@ -107,7 +107,7 @@ class DiscretePhaseType(AbsorbingChain, tag="discrete-phase-type"):
         counts = np.maximum(np.floor(x) - (which == 2), 0)
         curve = self._advanced(rows, step, np.log(np.diag(self.T)), counts, which)
         if which == 2:
-            return np.where(x == 0, np.log(self._atom), np.where(x % 1 == 0, curve, -np.inf))
+            return np.where(x == 0, np.log(self.atom), np.where(x % 1 == 0, curve, -np.inf))
         return curve
 
 

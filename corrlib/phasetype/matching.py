@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from corrlib._types import Floats
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.phasetype.continuous import PhaseType
 from corrlib.phasetype.coupling import correlation_range, ends_of, matrices_for, sojourns
-from corrlib.phasetype.representations import MAX_ORDER, wider_representations
+from corrlib.phasetype.representations import MAX_ORDER, best_representation, wider_representations
 
 MAX_LAGS = 1000
 _MOST_PAIRS = 900
@@ -45,10 +46,7 @@ def map_matrices(
         targets: _Autocorrelations | _JointMoments = _JointMoments(joint_moments, distribution)
     else:
         targets = _Autocorrelations(autocorrelation)
-    most = max(MAX_ORDER, distribution.order)
-    if max_order is None:
-        max_order = min(distribution.order + 30, most)
-    max_order = whole_number("max_order", max_order, distribution.order, most)
+    max_order = _most_phases(distribution, max_order)
 
     best: tuple[Floats, PhaseType, Floats] | None = None
     idle = 0
@@ -72,6 +70,39 @@ def map_matrices(
             stacklevel=3,
         )
     return matrices_for(chosen, coupling)
+
+
+def lag_one_matrices(
+    distribution: PhaseType, correlation: float, max_order: int | None
+) -> tuple[Floats, Floats]:
+    """(D0, D1) with exactly this lag-1 correlation, on the first representation that reaches it.
+
+    The correlation is linear in the coupling, so independence is mixed with an extreme one.
+    """
+    if not isinstance(correlation, Real) or not np.isfinite(correlation):
+        raise CorrlibError(f"autocorrelation must be one number, for lag 1, not {correlation!r}")
+    order, largest = _most_phases(distribution, max_order), bool(correlation >= 0)
+    for candidate in wider_representations(distribution, order, largest):
+        reach = correlation_range(candidate)[largest]
+        if not correlation or abs(correlation) <= abs(reach) * (1 - _MIXING):
+            ends, share = ends_of(candidate), correlation and correlation / reach
+            independent = np.outer(ends.end, ends.start)
+            return matrices_for(
+                candidate, share * ends.extreme(largest) + (1 - share) * independent
+            )
+    other = best_representation(distribution, order, largest=not largest)
+    low, high = np.sort([reach, correlation_range(other)[not largest]]) * (1 - _MIXING)
+    raise CorrlibError(
+        f"with these moments and at most {order} states the lag-1 correlation can range from "
+        f"{math.ceil(low * 1e4) / 1e4:g} to {math.floor(high * 1e4) / 1e4:g}, not "
+        f"{correlation:g}; a higher max_order (up to {MAX_ORDER}) may widen that"
+    )
+
+
+def _most_phases(distribution: PhaseType, max_order: int | None) -> int:
+    most = max(MAX_ORDER, distribution.order)
+    wanted = min(distribution.order + 30, most) if max_order is None else max_order
+    return whole_number("max_order", wanted, distribution.order, most)
 
 
 def _worth_trying(

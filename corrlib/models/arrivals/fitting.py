@@ -14,7 +14,7 @@ from corrlib.errors import ConvergenceWarning, CorrlibError
 from corrlib.models.arrivals.convergence import Convergence
 from corrlib.models.arrivals.em import Run
 from corrlib.models.arrivals.grid import Grid, blocks
-from corrlib.models.arrivals.process import log_likelihood, stationary_vectors
+from corrlib.models.arrivals.process import log_likelihood, stationary_vectors, summing_to_zero
 from corrlib.models.arrivals.structures import (
     ErlangStructure,
     GeneralStructure,
@@ -88,7 +88,7 @@ class Fitter:
 
         D0, D = run.structure.matrices(_balanced(run))
         mean = 1 / (stationary_vectors(D0, D)[0] @ D.sum(axis=(0, 2)))
-        D0, D = _summing_to_zero(D0 * (mean / unit), D * (mean / unit))
+        D0, D = summing_to_zero(D0 * (mean / unit), D * (mean / unit))
         report = Convergence(
             converged=run.converged(self.tolerance),
             log_likelihood=log_likelihood(D0, D, gaps, marks, bounds),
@@ -191,17 +191,3 @@ def _balanced(run: Run) -> Parameters:
     moved = arrivals * np.clip(surplus / (arrivals.sum(axis=(0, 1)) + 1e-300), 0, 1)
     arrivals += moved.sum(axis=2, keepdims=True) * shares(np.maximum(-surplus, 0)) - moved
     return structure.maximise(expected._replace(exits=counts.reshape(structure.states, -1)))
-
-
-def _summing_to_zero(D0: Floats, D: Floats) -> tuple[Floats, Floats]:
-    """Round each row's rates so that they add up exactly, as other tools' checks demand.
-
-    The largest rate takes up the difference, so equal diagonal entries stay equal. SciPy's ``expm``
-    loses every digit on a triangular matrix whose diagonal entries differ only in the last.
-    """
-    quantum = 2 * np.spacing(-np.diag(D0))[:, None]
-    rates = np.hstack([D0, *D])
-    rates = np.sign(rates) * np.ceil(np.abs(rates) / quantum) * quantum
-    rates[np.arange(len(rates)), rates.argmax(axis=1)] -= rates.sum(axis=1)
-    silent, *marked = np.hsplit(rates, 1 + len(D))
-    return silent, np.array(marked)

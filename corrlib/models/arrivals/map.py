@@ -6,9 +6,11 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corrlib._checks import one_of
 from corrlib._column import Column
 from corrlib._table import as_table
 from corrlib._types import Floats, Seed, TraceLike
+from corrlib.errors import CorrlibError
 from corrlib.marginals.columns import fit_marginals
 from corrlib.models.arrivals.bmap import BMAP, MIN_ROWS
 from corrlib.models.arrivals.convergence import Convergence
@@ -16,7 +18,8 @@ from corrlib.models.arrivals.trace import positive_gaps, with_gaps_named
 from corrlib.models.dependence import warn_of_lost_dependence
 from corrlib.models.marked import emissions
 from corrlib.phasetype import PhaseType
-from corrlib.phasetype.matching import map_matrices
+from corrlib.phasetype.coupling import ends_of, matrices_for
+from corrlib.phasetype.matching import lag_one_matrices, map_matrices
 
 
 class MAP(BMAP, tag="map"):
@@ -55,7 +58,9 @@ class MAP(BMAP, tag="map"):
         cls,
         trace: TraceLike,
         *,
-        order: int = 5,
+        order: int | None = None,
+        method: str = "likelihood",
+        loads: Sequence[float] | None = None,
         gap: str | int | None = None,
         size: str | int | None = None,
         structure: str = "erlang",
@@ -66,27 +71,72 @@ class MAP(BMAP, tag="map"):
         progress: bool = False,
         rng: Seed = None,
     ) -> Self:
-        """Fit ``order`` states to the column ``gap`` by EM; other columns are drawn independently.
-
-        ``structure="erlang"`` is a hidden Markov chain over Erlang branches, whose lengths are
-        searched for unless ``shape`` gives them (their sum is then the order). ``"general"`` leaves
-        every rate free. Each shape gets ``restarts`` random starts. EM ends when an iteration adds
-        less than ``tolerance`` to the log-likelihood per row, or after ``max_iterations`` with a
-        warning; ``convergence`` reports on it, and ``progress`` shows it on standard error.
+        """Fit the states to the gaps; other columns are drawn independently.
 
         Arrivals at the same time are spread evenly over the least positive gap, with a warning.
+
+        Parameters
+        ----------
+        trace : DataFrame, Series, array, or a list of them
+            The rows, or several independent sequences of them.
+        order : int, optional
+            The number of states, 5 by default. For ``method="queue"`` the most, 32 by default.
+        method : {"likelihood", "queue"}
+            Maximum likelihood by EM, which follows the next few gaps. Or rate levels that give the
+            trace's own queue its mean wait at every load, and so keep burstiness over many time
+            scales; that fit is the same for any ``rng``, and warns if it misses by a factor of 1.5.
+        loads : sequence of float, optional
+            For ``method="queue"``, the loads to match. By default ten from 0.2 to 0.9.
+        gap, size : str or int, optional
+            The columns of the gaps and of the work, if they are not those that the trace names.
+        structure : {"erlang", "general"}
+            For EM: a hidden Markov chain over Erlang branches, or every rate free.
+        shape : sequence of int, optional
+            For EM: the phases of each Erlang branch, whose sum is then the order. By default they
+            are searched for.
+        restarts : int
+            For EM: the random starts for each shape.
+        max_iterations, tolerance : int, float
+            EM ends when an iteration adds less than ``tolerance`` to the log-likelihood per row,
+            or after ``max_iterations`` with a warning. ``convergence`` reports on it.
+        progress : bool
+            Show EM's iterations on standard error.
+        rng : int or numpy.random.Generator, optional
+            The seed of EM's starts.
+
+        Returns
+        -------
+        MAP
+            It has the trace's mean gap.
+
+        Examples
+        --------
+        >>> import corrlib as cl
+        >>> gaps = cl.MAP([[-10, 0], [0, -1]], [[9.9, 0.1], [0.01, 0.99]]).sample(5000, rng=0)
+        >>> model = cl.MAP.fit(gaps, order=8, method="queue")
+        >>> cl.diagnostics.queue_error(gaps, model, rng=0).error < 1.5
+        True
         """
+        from corrlib.models.arrivals.calibration import calibrate
         from corrlib.models.arrivals.fitting import Fitter
 
-        fitter = Fitter(
-            order, structure, shape, restarts, max_iterations, tolerance, progress=progress, rng=rng
-        )
         table, gap_at = with_gaps_named(as_table(trace, min_rows=MIN_ROWS, gap=gap, size=size), gap)
-        gaps = positive_gaps(table, gap_at, warn=True)
-        D0, D, report = fitter.fit(gaps, np.zeros(len(gaps), dtype=np.int64), 1, table.bounds)
+        if one_of("method", method, ("likelihood", "queue")) == "queue":
+            if shape is not None or structure != "erlang":
+                raise CorrlibError('method="queue" has no shape or structure; leave them out')
+            gaps, report = positive_gaps(table, gap_at, warn=True), None
+            D0, D1 = calibrate(table, gaps, 32 if order is None else order, loads)
+        elif loads is not None:
+            raise CorrlibError('loads belongs to method="queue"; add that, or leave loads out')
+        else:
+            options = structure, shape, restarts, max_iterations, tolerance
+            fitter = Fitter(5 if order is None else order, *options, progress=progress, rng=rng)
+            gaps = positive_gaps(table, gap_at, warn=True)
+            marks = np.zeros(len(gaps), dtype=np.int64)
+            D0, (D1,), report = fitter.fit(gaps, marks, 1, table.bounds)
         rest, roles = emissions.roles_of(table, gap_at)
         others = fit_marginals(table.select(rest))
-        model = cls(D0, D[0], others=others, columns=table.columns, roles=roles, convergence=report)
+        model = cls(D0, D1, others=others, columns=table.columns, roles=roles, convergence=report)
         warn_of_lost_dependence(table, model, "bmap joins sizes to the gaps", concerning=rest)
         return model
 
@@ -103,12 +153,38 @@ class MAP(BMAP, tag="map"):
     ) -> Self:
         """A MAP whose gaps follow ``distribution`` and have the given dependence.
 
-        Give ``autocorrelation`` for the lags 1, 2, ... (a leading 1 is taken as lag 0), or
-        ``joint_moments`` as ``{(k, l): E[X_t^k X_(t+1)^l]}``; one number is the first of either. D1
-        is fitted by least squares. While a target is missed by more than ``tolerance`` (relatively,
-        for moments) an acyclic distribution is transformed, then expanded up to ``max_order``
-        phases, by default 30 more than it has. A miss that remains gives a RepairWarning.
+        D1 is fitted by least squares. While a target is missed, an acyclic distribution is
+        transformed, then expanded. A miss that remains gives a RepairWarning. With no target the
+        gaps are independent.
+
+        Parameters
+        ----------
+        distribution : PhaseType
+            Of the gaps, with no atom at zero.
+        autocorrelation : array_like, optional
+            For the lags 1, 2, ...; a leading 1 is taken as lag 0.
+        joint_moments : dict or float, optional
+            Instead: ``{(k, l): E[X[t]^k X[t+1]^l]}``, or the one for (1, 1).
+        max_order : int, optional
+            The most states; by default 30 more than the distribution has phases.
+        tolerance : float
+            The miss that is accepted; for moments it is relative.
+        columns : sequence of str, optional
+            The name of the column.
+
+        Returns
+        -------
+        MAP
+            Its gaps have exactly that distribution.
+
+        References
+        ----------
+        Buchholz, Felko and Kriege (2013). Transformation of acyclic phase type distributions for
+        correlation fitting.
         """
+        if autocorrelation is None and joint_moments is None:
+            ends = ends_of(distribution)
+            return cls(*matrices_for(distribution, np.outer(ends.end, ends.start)), columns=columns)
         D0, D1 = map_matrices(
             distribution,
             autocorrelation=autocorrelation,
@@ -117,6 +193,45 @@ class MAP(BMAP, tag="map"):
             tolerance=tolerance,
         )
         return cls(D0, D1, columns=columns)
+
+    @classmethod
+    def from_moments(
+        cls,
+        moments: ArrayLike,
+        autocorrelation: float = 0.0,
+        *,
+        max_order: int | None = None,
+        columns: Sequence[Column | str] | None = None,
+    ) -> Self:
+        """A small MAP whose gaps have exactly these moments and this lag-1 correlation.
+
+        A target that cannot be met is refused with the range that can.
+
+        Parameters
+        ----------
+        moments : array_like
+            E[X], and perhaps E[X²] and E[X³], as `PhaseType.from_moments` takes them.
+        autocorrelation : float
+            corr(X[t], X[t+1]).
+        max_order : int, optional
+            The most states; by default 30 more than the moments alone need.
+        columns : sequence of str, optional
+            The name of the column.
+
+        Returns
+        -------
+        MAP
+            Phases are added to those of the moments only as the correlation needs them.
+
+        Examples
+        --------
+        >>> import corrlib as cl
+        >>> model = cl.MAP.from_moments([1, 5], 0.3)
+        >>> model.order, model.autocorrelation(1).round(6).tolist()
+        (2, [1.0, 0.3])
+        """
+        distribution = PhaseType.from_moments(moments)
+        return cls(*lag_one_matrices(distribution, autocorrelation, max_order), columns=columns)
 
     def _state(self) -> dict[str, Any]:
         state = super()._state()

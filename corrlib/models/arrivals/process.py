@@ -51,6 +51,20 @@ def checked_matrices(D0: ArrayLike, D: ArrayLike) -> tuple[Floats, Floats]:
     return silent, marked
 
 
+def summing_to_zero(D0: Floats, D: Floats) -> tuple[Floats, Floats]:
+    """Round each row's rates so that they add up exactly, as other tools' checks demand.
+
+    The largest rate takes up the difference, so equal diagonal entries stay equal. SciPy's ``expm``
+    loses every digit on a triangular matrix whose diagonal entries differ only in the last.
+    """
+    quantum = 2 * np.spacing(-np.diag(D0))[:, None]
+    rates = np.hstack([D0, *D])
+    rates = np.sign(rates) * np.ceil(np.abs(rates) / quantum) * quantum
+    rates[np.arange(len(rates)), rates.argmax(axis=1)] -= rates.sum(axis=1)
+    silent, *marked = np.hsplit(rates, 1 + len(D))
+    return silent, np.array(marked)
+
+
 def stationary_vectors(D0: Floats, D: Floats) -> tuple[Floats, Floats]:
     """The law of the state at a random time, and just after an arrival."""
     in_time = stationary_vector(D0 + D.sum(axis=0))
