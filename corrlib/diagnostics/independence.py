@@ -13,14 +13,22 @@ from corrlib.errors import CorrlibError
 
 _LEAST_EXPECTED = 5
 _MOST_TABLES = 100_000
+_MOST_CELLS = 1 << 20  # counted at a time
 
 
 @dataclass(frozen=True, eq=False)
 class IndependenceResult:
-    """``statistic`` is the mean Q of all pairs, and ``pvalue`` tests them all at once.
+    """What `independence_test` found.
 
-    ``pairs`` has a row for each ``lag`` and each ``earlier`` and ``later`` column, with its own
-    ``statistic``, ``degrees_of_freedom`` and ``pvalue``.
+    Parameters
+    ----------
+    statistic : float
+        The mean Q of all pairs.
+    pvalue : float
+        Tests them all at once.
+    pairs : pandas.DataFrame
+        A row for each ``lag`` and each ``earlier`` and ``later`` column, with its own
+        ``statistic``, ``degrees_of_freedom`` and ``pvalue``.
     """
 
     statistic: float
@@ -31,12 +39,40 @@ class IndependenceResult:
 def independence_test(
     trace: TraceLike, lags: int = 3, *, cells: int | None = None
 ) -> IndependenceResult:
-    """Q = n (Σ N[u, v]² / (N[u, •] N[•, v]) - 1) for each pair (X_i[t], X_j[t + h]), h = 1..lags.
+    """The chi-square test of each pair ``(X_i[t], X_j[t + h])``, for h from 1 to ``lags``::
 
-    Each column is cut into ``cells`` equally full cells: six, or fewer if a count of under five
-    would be expected. Only the order of the values matters, so no moment need exist (Nassaj 2010,
-    Eqs. 4.6 to 4.8). The p-value is the least of the pairs' times their number (Bonferroni), which
-    holds however the columns of one row depend on each other.
+        Q = n (Σ N[u, v]² / (N[u, •] N[•, v]) - 1)
+
+    ``N`` counts the pairs in equally full cells. Only the order of the values matters, so no
+    moment need exist.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series or array, or a list of them
+        Usually a model's residuals.
+    lags : int
+        The longest distance between the rows of a pair.
+    cells : int, optional
+        The cells a side: by default six, or fewer if a count of under five would be expected.
+
+    Returns
+    -------
+    IndependenceResult
+        Its p-value is the least of the pairs' times their number (Bonferroni), which holds
+        however the columns of one row depend on each other.
+
+    References
+    ----------
+    Nassaj (2010), Modeling Linearly and non-Linearly Dependent Simulation Input Data,
+    Eqs. 4.6 to 4.8.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from corrlib.diagnostics import independence_test
+    >>> noise = np.random.default_rng(0).normal(size=1000)
+    >>> [independence_test(x).pvalue < 0.01 for x in (noise, noise[1:] * noise[:-1])]
+    [False, True]
     """
     from scipy.special import chdtrc
 
@@ -76,56 +112,47 @@ def choose_cells(pairs: int, cells: int | None) -> int:
 
 def cell_codes(values: Floats, cells: int) -> np.ndarray:
     """The equal-frequency cell of each value, a column at a time. Ties follow their mid-rank."""
-    return _cell_codes(np.ascontiguousarray(values), np.sort(values, axis=1), cells)
-
-
-@jit
-def _cell_codes(values: Floats, ordered: Floats, cells: int) -> np.ndarray:
-    count, n = values.shape
-    codes = np.zeros((count, n), dtype=np.uint8)
-    for d in range(count):
-        for k in range(1, cells):
-            place = k * n // cells
-            cut = ordered[d, place]
-            first = last = place
-            while first > 0 and ordered[d, first - 1] == cut:
-                first -= 1
-            while last < n - 1 and ordered[d, last + 1] == cut:
-                last += 1
-            if first + last < 2 * place:
-                cut = np.nextafter(cut, np.inf)
-            for t in range(n):
-                codes[d, t] += values[d, t] >= cut
+    codes = np.zeros(values.shape, dtype=np.uint8)
+    places = np.arange(1, cells) * values.shape[1] // cells
+    for row, code in zip(values, codes, strict=True):
+        ordered = np.sort(row)
+        cuts = ordered[places]
+        first, last = ordered.searchsorted(cuts), ordered.searchsorted(cuts, "right") - 1
+        for cut in np.where(first + last < 2 * places, np.nextafter(cuts, np.inf), cuts):
+            code += (row >= cut).view(np.uint8)
     return codes
 
 
-@jit
 def chi_squares(
     codes: np.ndarray, positions: Ints, first: int, last: int, cells: int
 ) -> tuple[Floats, Ints]:
     """Q and its degrees of freedom, as ``[h - first, i, j]``; empty cells count for nothing."""
-    count, n = codes.shape
-    lags = last + 1 - first
-    statistics = np.zeros((lags, count, count))
-    freedom = np.zeros((lags, count, count), dtype=np.int64)
-    for k, i, j in np.ndindex(lags, count, count):
-        h = first + k
-        counts = np.zeros((cells, cells), dtype=np.int64)
-        earlier, later, place = codes[i], codes[j, h:], positions[h:]
-        for t in range(n - h):
-            counts[earlier[t], later[t]] += place[t] >= h
-        across, down = np.zeros(cells), np.zeros(cells)
-        for u, v in np.ndindex(cells, cells):
-            across[u] += counts[u, v]
-            down[v] += counts[u, v]
-        total, pairs, rows, columns = 0.0, 0.0, 0, 0
-        for u in range(cells):
-            pairs += across[u]
-            rows += across[u] > 0
-            columns += down[u] > 0
-            for v in range(cells):
-                if counts[u, v]:
-                    total += counts[u, v] ** 2 / (across[u] * down[v])
-        statistics[k, i, j] = max(0.0, pairs * (total - 1.0))
-        freedom[k, i, j] = max(rows - 1, 0) * max(columns - 1, 0)
+    count = len(codes)
+    statistics = np.empty((last + 1 - first, count, count))
+    freedom = np.empty(statistics.shape, dtype=np.int64)
+    step = max(1, _MOST_CELLS // (count * cells**2))
+    for start in range(0, len(statistics) * count, step):
+        # Count the tables of some lags and earlier columns, against every later column.
+        k, i = np.divmod(np.arange(start, min(start + step, len(statistics) * count)), count)
+        counts = np.zeros((len(k), count, cells, cells), dtype=np.int64)
+        _count_pairs(codes, positions, k + first, i, counts)
+        # Compare each with the product of its margins.
+        across, down = counts.sum(axis=3), counts.sum(axis=2)
+        products = np.maximum(across[..., None] * down[..., None, :], 1)
+        total = (counts**2 / products).sum(axis=(2, 3))
+        statistics[k, i] = np.maximum(across.sum(axis=2) * (total - 1), 0)
+        rows, columns = (across > 0).sum(axis=2), (down > 0).sum(axis=2)
+        freedom[k, i] = np.maximum(rows - 1, 0) * np.maximum(columns - 1, 0)
     return statistics, freedom
+
+
+@jit
+def _count_pairs(
+    codes: np.ndarray, positions: Ints, lags: Ints, columns: Ints, counts: Ints
+) -> None:
+    for k in range(len(lags)):
+        h = lags[k]
+        for j in range(len(codes)):
+            earlier, later, table = codes[columns[k]], codes[j], counts[k, j]
+            for t in range(np.uint64(h), np.uint64(len(positions))):
+                table[earlier[t - np.uint64(h)], later[t]] += positions[t] >= h

@@ -12,10 +12,10 @@ from corrlib._checks import MAX_COLUMNS, whole_number
 from corrlib._column import default_names
 from corrlib._part import Part
 from corrlib._table import per_column
-from corrlib._types import Floats, Ints
+from corrlib._types import Floats, Ints, Name
 from corrlib.errors import CorrlibError
 from corrlib.models.ngar import terms as language
-from corrlib.models.ngar.terms import Factor, Name, Term
+from corrlib.models.ngar.terms import Factor, Term
 from corrlib.varma import VARMA
 
 _CHUNK = 1 << 15

@@ -62,10 +62,12 @@ def estimate(
     """The fitted equations, and the standard errors of their coefficients if a formula has them.
 
     A constant takes the mean of the residuals; without one, that mean stays in the innovations.
+    The errors of Yule-Walker and Burg include their bias, the distance from least squares.
     """
     order = longest_lag(terms)
     rows = usable_rows(table, order, max(map(len, terms)))
     lagged = [[term for term in equation if term] for equation in terms]
+    # Solve the moment equations, which also start the other methods and give their errors.
     solutions = [
         moments.solve_moments(table, d, equation, rows, extended=method == "extended-yule-walker")
         for d, equation in enumerate(lagged)
@@ -82,9 +84,10 @@ def estimate(
         values = most_independent(
             table, lagged, rows, values, lags=lags, cells=cells, rng=rng, notes=notes
         )
+    # Add the constants and the errors.
     errors = []
-    for d, (equation, (_, covariance)) in enumerate(zip(terms, solutions, strict=True)):
-        errors.append(np.sqrt(np.diag(covariance)))
+    for d, (equation, (solution, covariance)) in enumerate(zip(terms, solutions, strict=True)):
+        errors.append(np.hypot(np.sqrt(np.diag(covariance)), values[d] - solution))
         if () in equation:
             x = moments.term_values(table, lagged[d], rows)
             left, means = table.values[d, rows] - values[d] @ x, x.mean(axis=1)

@@ -1,6 +1,6 @@
 """Steps 2 to 4 of the fitting procedure: coefficients, residuals, innovations, remedies."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
@@ -10,7 +10,7 @@ import numpy as np
 from corrlib._checks import one_of
 from corrlib._column import Column
 from corrlib._table import Table, per_column
-from corrlib._types import Floats, Ints
+from corrlib._types import Floats, Ints, Seed
 from corrlib.diagnostics.independence import (
     cell_codes,
     chi_squares,
@@ -25,12 +25,16 @@ from corrlib.marginals.standard import as_marginal
 from corrlib.models.ngar import terms as language
 from corrlib.models.ngar.equations import Equations
 from corrlib.models.ngar.estimation import BY_ORDER, METHODS, Estimate, estimate, usable_rows
+from corrlib.models.ngar.intervals import batch_errors
+from corrlib.models.ngar.mapping import Maps, pilot_run
 from corrlib.models.ngar.process import Process, require_stationary
 from corrlib.models.ngar.remedies import apply_remedies
-from corrlib.models.ngar.stepwise import propose_terms, usual_reach
+from corrlib.models.ngar.stepwise import median_history, propose_terms
 from corrlib.models.ngar.terms import Term
 
 FEWEST_ROWS = 10
+LEVEL = 0.01
+"""Residuals pass for independent if their p-value is at least this."""
 _REMEDIES = ("auto", "map", "reflect")
 _TESTED_ROWS = 100_000
 _TESTED_COLUMNS = 12
@@ -48,6 +52,21 @@ class Candidate:
     proposed: bool = False
 
 
+@dataclass(frozen=True)
+class Fit:
+    """What a fitted model is made of, and the warnings that go with it."""
+
+    process: Process
+    maps: Maps
+    columns: Sequence[Column]
+    estimate: Estimate
+    notes: Sequence[CorrlibWarning]
+
+    def pilot(self, rows: int, rng: Seed) -> tuple[Floats, int]:
+        """``rows`` of the model's rows, and how often they restarted."""
+        return pilot_run(self.process, self.maps, self.columns, rows, rng)
+
+
 class Fitter:
     """A trace and the options that hold for every candidate that is fitted to it."""
 
@@ -58,7 +77,6 @@ class Fitter:
         method: str,
         log: Any,
         keep_positive: Any,
-        divergence: str = "restart",
         lags: int | None = None,
         cells: int | None = None,
     ) -> None:
@@ -69,7 +87,6 @@ class Fitter:
                 "lags and cells are options of method='independence'; order= sets the model's lags"
             )
         self.lags, self.cells = lags, cells
-        self.divergence = one_of("divergence", divergence, ("raise", "restart"))
         self.log = language.flagged(log, self.names)
         if log is True:
             self.log = [not column.is_categorical for column in trace.columns]
@@ -104,11 +121,17 @@ class Fitter:
         return [Candidate(p, self._method("least-squares"), proposed=True) for p in proposals]
 
     def fit(
-        self, candidate: Candidate, innovations: Any, rng: np.random.Generator
-    ) -> tuple[dict[str, Any], list[CorrlibWarning]]:
-        """The arguments of the fitted `NGAR`, and the warnings that go with it."""
+        self,
+        candidate: Candidate,
+        innovations: Any,
+        rng: np.random.Generator,
+        *,
+        unmappable: Collection[int] = (),
+    ) -> Fit:
+        """Fit one candidate, unless it would map one of the ``unmappable`` columns."""
         table, notes = self.table, list[CorrlibWarning]()
         choices = per_column("innovations", innovations, self.names, "empirical")
+        # Steps 2 and 3: the coefficients, and the residuals that they leave.
         equations, residuals, record = self._estimated(candidate, rng, notes)
         if candidate.proposed and self.method == "auto" and _worth_refining(equations, record):
             with suppress(CorrlibError):
@@ -119,6 +142,7 @@ class Fitter:
             means = table.values.mean(axis=1)
             wanted = means - equations.ar.sum(axis=0) @ means - equations.constants
             residuals.values[:] += (wanted - residuals.values.mean(axis=1))[:, None]
+        # Step 4: a distribution for the residuals of each column.
         process = Process(
             equations,
             [self._innovation(d, c, equations, residuals) for d, c in enumerate(choices)],
@@ -128,29 +152,20 @@ class Fitter:
             coupling=_coupling(residuals.values, rng),
             start=None if equations.is_linear else _central_row(table.values),
         )
+        # Beyond the thesis: keep each column within the values that it can take.
         process, maps, more = apply_remedies(
             process,
             self.trace,
             self.remedies,
             rng,
             adjust=candidate.proposed and self.method == "auto",
+            unmappable=unmappable,
         )
         columns = [
             column if kept or log or column.is_categorical else column.replace(nonnegative=False)
             for column, kept, log in zip(self.trace.columns, self.remedies, self.log, strict=True)
         ]
-        return {
-            "coefficients": process.equations,
-            "innovations": process.innovations,
-            "columns": columns,
-            "log": language.named(self.log, self.names),
-            "reflect": language.named(process.reflect, self.names),
-            "divergence": self.divergence,
-            "start": process.start,
-            "coupling": process.coupling,
-            "maps": maps,
-            "estimate": record,
-        }, notes + more
+        return Fit(process, maps, columns, record, notes + more)
 
     def _estimated(
         self, candidate: Candidate, rng: np.random.Generator, notes: list[CorrlibWarning]
@@ -164,6 +179,8 @@ class Fitter:
         require_stationary(equations)
         residuals = residuals_of(equations, table)
         pvalue = _independence(residuals)
+        if errors is not None and pvalue is not None and pvalue < LEVEL:
+            errors = np.maximum(errors, batch_errors(table, equations))
         record = Estimate(method, len(table), errors=errors, pvalue=pvalue, lags=lags, cells=cells)
         return equations, residuals, record
 
@@ -280,7 +297,7 @@ def _unrelated(residuals: Floats) -> bool:
 def _independence(residuals: Table) -> float | None:
     """The p-value over lags 1 to 20, or fewer for many columns or short sequences."""
     tested, count = residuals.rows(0, min(len(residuals), _TESTED_ROWS)), len(residuals.columns)
-    lags = min(20, max(3, 200 // count**2), len(tested) // 20, usual_reach(tested))
+    lags = min(20, max(3, 200 // count**2), len(tested) // 20, median_history(tested))
     if not lags or count > _TESTED_COLUMNS or (tested.positions >= lags).sum() < 20:
         return None
     return independence_test(tested, lags).pvalue

@@ -48,6 +48,7 @@ def most_independent(
     rows = rows[:MOST_ROWS]
     positions = table.positions[rows] - table.positions[rows].min()
     cells = choose_cells(int((positions >= lags).sum()), cells)
+    # Centre and scale the search.
     values = [term_values(table, equation, rows) for equation in terms]
     targets = table.values[:, rows]
     centres, axes = zip(*map(_frame, values, targets, guesses), strict=True)
@@ -61,6 +62,7 @@ def most_independent(
             np.subtract(centred[d], point[ends[d] : ends[d + 1]] @ steps[d], out=row)
         return float(chi_squares(cell_codes(residuals, cells), positions, 1, lags, cells)[0].mean())
 
+    # The first generation lies at all distances from the centre, and holds the guess.
     count = max(24, 6 * size)
     spreads = np.geomspace(1 / np.sqrt(len(rows)), _REACH / 2, count)[:, None]
     population = spreads * rng.standard_normal((count, size))
@@ -68,6 +70,7 @@ def most_independent(
         [np.linalg.solve(a, g - c) for a, g, c in zip(axes, guesses, centres, strict=True)]
     )
     reach = _REACH + np.abs(population[0]).max()
+    # Breed generations until their Q agree.
     result = differential_evolution(
         dependence,
         [(-reach, reach)] * size,

@@ -53,35 +53,25 @@ def advance(
 
 
 @jit
-def coupled_levels(u: Floats, ranks: Ints) -> Floats:
+def coupled_levels(u: Floats, ranks: Ints, out: Floats) -> None:
     """Spread each uniform ``u[t]`` into the M-ths of [0, 1] that one column of ``ranks`` names."""
     count, cells = ranks.shape
-    out = np.empty((count, u.size))
     width = 1.0 / cells
     for d in range(count):
         for t in range(u.size):
             place = u[t] * cells
             cell = np.uint32(place)
-            out[d, t] = min((ranks[d, cell] + (place - cell)) * width, 1.0)
-    return out
+            level = (ranks[d, cell] + (place - cell)) * width
+            out[d, t] = level if level < 1.0 else 1.0
 
 
 @jit
-def grid_places(z: Floats, centre: float, width: float, cells: int) -> Floats:
-    """Squeeze the real line into [0, ``cells``) by s / (1 + |s|), for s = (z - centre) / width."""
-    out = np.empty(z.size)
-    for t in range(z.size):
-        s = z[t] - centre
-        out[t] = (s / (width + abs(s)) + 1.0) * (0.5 * cells - 1e-9)
-    return out
-
-
-@jit
-def interpolate(places: Floats, levels: Floats) -> Floats:
+def interpolate(places: Floats, levels: Floats) -> None:
     """Overwrite each of ``places`` with ``levels`` at that fractional index."""
     last = np.uint32(levels.size - 2)
     for t in range(places.size):
-        cell = min(np.uint32(places[t]), last)
+        cell = np.uint32(places[t])
+        cell = cell if cell < last else last
         low = levels[cell]
-        places[t] = min(low + (places[t] - cell) * (levels[cell + np.uint32(1)] - low), 1.0)
-    return places
+        level = low + (places[t] - cell) * (levels[cell + np.uint32(1)] - low)
+        places[t] = level if level < 1.0 else 1.0

@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corrlib._column import Column
 from corrlib._part import Part
 from corrlib._table import Table
-from corrlib._types import Floats
+from corrlib._types import Floats, Seed
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal
@@ -17,7 +18,7 @@ from corrlib.marginals.columns import fit_marginals
 from corrlib.marginals.empirical import InterpolatedEmpirical, finite_sample
 from corrlib.marginals.standard import as_marginal
 from corrlib.models.ngar.equations import Equations
-from corrlib.models.ngar.kernels import grid_places, interpolate
+from corrlib.models.ngar.kernels import interpolate
 from corrlib.models.ngar.moments import solve_moments
 from corrlib.models.ngar.process import Process
 
@@ -46,16 +47,39 @@ class QuantileMap(Part, tag="ngar-quantile-map"):
         """Take G from a long ``path``."""
         low, centre, high = np.quantile(path[:: max(1, len(path) >> 14)], [0.1, 0.5, 0.9])
         width = (high - low) / 2 or 1.0
-        cells = grid_places(np.ascontiguousarray(path), centre, width, _CELLS).astype(np.intp)
+        cells = _grid_places(path, centre, width, _CELLS).astype(np.intp)
         below = np.append(0, np.bincount(cells, minlength=_CELLS).cumsum())
         return cls(centre, width, below / len(path), marginal)
 
     def __call__(self, z: Floats) -> Floats:
-        places = grid_places(np.ascontiguousarray(z), self.centre, self.width, len(self.levels) - 1)
-        return self.marginal.ppf(interpolate(places, self.levels))
+        places = _grid_places(z, self.centre, self.width, len(self.levels) - 1)
+        interpolate(places, self.levels)
+        return self.marginal.ppf(places)
 
     def _state(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ("centre", "width", "levels", "marginal")}
+
+
+Maps: TypeAlias = Sequence[QuantileMap | None]
+
+
+def observed(path: Floats, maps: Maps, log: Sequence[bool]) -> list[Floats]:
+    """The columns that are handed out: those of ``path``, mapped or exponentiated."""
+    return [
+        mapping(z) if mapping else np.exp(z) if logged else z
+        for z, mapping, logged in zip(path, maps, log, strict=True)
+    ]
+
+
+def pilot_run(
+    process: Process, maps: Maps, columns: Sequence[Column], rows: int, rng: Seed
+) -> tuple[Floats, int]:
+    """``rows`` rows that restart in silence, and how often they did."""
+    path, restarts = process.run(rows, np.random.default_rng(rng))
+    values = np.array(observed(path, maps, process.log))
+    whole = [column.is_integer for column in columns]
+    values[whole] = np.rint(values[whole])
+    return values, restarts
 
 
 def map_columns(
@@ -67,13 +91,14 @@ def map_columns(
     coefficients move until least squares finds in its mapped rows what it found in the trace.
     """
     equations, count = process.equations, process.equations.count
+    # A mapped column needs no reflection, unless a term takes a root of it.
     rooted = {f.column for _, term, _ in equations.items() for f in term if f.power % 1}
     process = replace(
         process,
         reflect=[r and (d in rooted or d not in mapped) for d, r in enumerate(process.reflect)],
         innovations=[
-            _without_atoms(law, trace.values[d]) if d in mapped else law
-            for d, law in enumerate(process.innovations)
+            _without_atoms(innovation, trace.values[d]) if d in mapped else innovation
+            for d, innovation in enumerate(process.innovations)
         ],
     )
     marginals = dict(zip(mapped, fit_marginals(trace.select(mapped)), strict=True))
@@ -88,6 +113,7 @@ def map_columns(
         made = Table(trace.columns, path, np.array([0, rows]))
         return made, float(np.abs(correlations(made.select(mapped), lags)[1:] - target).max())
 
+    # Correct the coefficients for as long as that brings the correlations closer.
     made, error = trial(process)
     adjust = adjust and equations.is_linear and count <= _ADJUSTED_COLUMNS
     if adjust and not any(process.log) and not equations.readers(mapped):
@@ -100,10 +126,22 @@ def map_columns(
             if new_error >= error:
                 break
             process, error = candidate, new_error
+    # Measure the distribution G of each mapped column on a long path.
     rows = max(1 << 18, 50 * len(trace), int(4000 / (1 - process.equations.radius)))
     path = process.run(min(rows, max(1 << 14, (1 << 22) // count)), rng)[0]
     maps = [QuantileMap.fit(path[d], marginals[d]) if d in mapped else None for d in range(count)]
     return process, maps, error
+
+
+def _grid_places(z: Floats, centre: float, width: float, cells: int) -> Floats:
+    """Squeeze the real line into [0, ``cells``) by s / (1 + |s|), for s = (z - centre) / width."""
+    places = z - centre
+    divisors = np.abs(places)
+    divisors += width
+    places /= divisors
+    places += 1.0
+    places *= 0.5 * cells - 1e-9
+    return places
 
 
 def _corrected(
@@ -128,10 +166,12 @@ def _corrected(
     return None
 
 
-def _without_atoms(law: Marginal, column: Floats) -> Marginal:
+def _without_atoms(innovation: Marginal, column: Floats) -> Marginal:
     """A map cannot spread out an atom of Z, so tilt the quantile function a little."""
-    if not isinstance(law, InterpolatedEmpirical):
-        return law
+    if not isinstance(innovation, InterpolatedEmpirical):
+        return innovation
     spread, low, high = column.std(), *np.quantile(column[:100_000], [0.02, 0.98])
     tilt = 0.02 * (min(spread, high - low) or spread)
-    return InterpolatedEmpirical(law.levels, law.values + tilt * (law.levels - 0.5))
+    return InterpolatedEmpirical(
+        innovation.levels, innovation.values + tilt * (innovation.levels - 0.5)
+    )

@@ -1,9 +1,9 @@
 """The nGAR model."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,31 +20,78 @@ from corrlib.marginals.standard import as_marginal
 from corrlib.models.base import Block
 from corrlib.models.dependence import MOST_LAGS, Correlated, warn_of_lost_dependence
 from corrlib.models.ngar import intervals, ranking
-from corrlib.models.ngar.equations import as_equations, column_names
+from corrlib.models.ngar.equations import Equations, as_equations, column_names
 from corrlib.models.ngar.estimation import Estimate
-from corrlib.models.ngar.fitting import FEWEST_ROWS, Fitter, residuals_of, with_logarithms
-from corrlib.models.ngar.mapping import QuantileMap
+from corrlib.models.ngar.fitting import (
+    FEWEST_ROWS,
+    LEVEL,
+    Fit,
+    Fitter,
+    residuals_of,
+    with_logarithms,
+)
+from corrlib.models.ngar.mapping import QuantileMap, observed, pilot_run
 from corrlib.models.ngar.process import Process
 from corrlib.models.ngar.terms import flagged, named
 from corrlib.varma import VARMA
 
+if TYPE_CHECKING:
+    from scipy.stats.distributions import rv_frozen
+
+Coefficients: TypeAlias = (
+    ArrayLike | Mapping[str, float] | Mapping[Any, Mapping[str, float]] | pd.Series | Equations
+)
+Distribution: TypeAlias = "Marginal | rv_frozen"
+Innovations: TypeAlias = (
+    "str | Distribution | Sequence[str | Distribution] | Mapping[Any, str | Distribution]"
+)
+Flags: TypeAlias = bool | Name | Sequence[Name]
+Order: TypeAlias = int | Sequence[int] | Mapping[Any, int]
+Terms: TypeAlias = str | Sequence[str] | Mapping[Any, str | Sequence[str]]
+Remedy: TypeAlias = str | bool | Mapping[Any, str | bool]
+
+_DIVERGENCE = ("raise", "restart")
+
 
 class NGAR(Correlated, tag="ngar"):
-    """Z[t] = ψ(Z[t-1], …, Z[t-p]) + Y[t], with independent innovations Y[t] of any distribution.
+    """An autoregression with independent innovations ``Y[t]`` of any distribution::
 
-    ψ is a sum of coefficients times terms (Nassaj 2010, chapters 4 and 5). ``coefficients`` is
+        Z[t] = ψ(Z[t-1], …, Z[t-p]) + Y[t]
 
-    - ``[0.4, 0.2]``, or an array ``[lag - 1, column, lagged column]``, for a linear model;
-    - ``{"x[t-1]^2": 0.03, "x[t-2]": 0.1, "1": 1.5}`` for one column with any terms;
-    - ``{"a": {"b[t-1]^2": 0.04}, "b": {"a[t-1] * b[t-2]": 0.01}}`` for several.
+    ψ is a sum of coefficients times terms, each a product of powers of lagged columns.
 
-    ``innovations`` has a marginal or a frozen SciPy distribution for each column. ``log`` names
-    the columns that come out as exp(Z), and ``reflect`` those kept positive by Z[t] = |ψ + Y[t]|;
-    True means all. A path that explodes raises `DivergenceError`, or with
-    ``divergence="restart"`` goes on from its last ordinary row. The warm-up begins at ``start``.
+    Parameters
+    ----------
+    coefficients : array_like, dict or pandas.Series
+        ``[0.4, 0.2]``, or an array ``[lag - 1, column, lagged column]``, for a linear model;
+        ``{"x[t-1]^2": 0.03, "x[t-2]": 0.1, "1": 1.5}`` for one column with any terms;
+        ``{"a": {"b[t-1]^2": 0.04}, "b": {"a[t-1] * b[t-2]": 0.01}}`` for several.
+    innovations : distribution, or a list of them
+        A marginal or a frozen SciPy distribution for each column.
+    columns : list of str, optional
+        The columns' names; by default those in ``coefficients``.
+    log, reflect : bool, str or list of str
+        The columns that come out as ``exp(Z)``, and those kept positive by
+        ``Z[t] = abs(ψ + Y[t])``. True means all.
+    divergence : {"raise", "restart"}
+        A path that explodes raises ``DivergenceError``, or goes on from its last ordinary row.
+    start : array_like, optional
+        The row at which the warm-up begins.
+    coupling, maps, estimate : optional
+        Supplied by `fit`. With empirical innovations or a map, a model embeds measured values.
 
-    `fit` supplies ``coupling``, ``maps`` and ``estimate``. With empirical innovations or a map,
-    the model embeds measured values.
+    References
+    ----------
+    Nassaj (2010), Modeling Linearly and non-Linearly Dependent Simulation Input Data,
+    chapters 4 and 5.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> from corrlib.marginals import Standard
+    >>> model = cl.NGAR([0.4, 0.2], Standard("pareto", shape=3.7, scale=1.7))
+    >>> model.autocorrelation(3).ravel().round(2).tolist()
+    [1.0, 0.5, 0.4, 0.26]
     """
 
     _description = "an autoregression whose errors have any distribution"
@@ -52,12 +99,12 @@ class NGAR(Correlated, tag="ngar"):
 
     def __init__(
         self,
-        coefficients: Any,
-        innovations: Any,
+        coefficients: Coefficients,
+        innovations: "Distribution | Sequence[Distribution]",
         *,
         columns: Sequence[Column | str] | None = None,
-        log: Any = False,
-        reflect: Any = False,
+        log: Flags = False,
+        reflect: Flags = False,
         divergence: str = "raise",
         start: ArrayLike | None = None,
         coupling: ArrayLike | None = None,
@@ -76,7 +123,7 @@ class NGAR(Correlated, tag="ngar"):
             )
         described = as_columns(wanted, len(given))
         names = [column.name for column in described]
-        self.divergence = one_of("divergence", divergence, ("raise", "restart"))
+        self.divergence = one_of("divergence", divergence, _DIVERGENCE)
         self._process = Process(
             as_equations(coefficients, names),
             self.innovations,
@@ -98,21 +145,23 @@ class NGAR(Correlated, tag="ngar"):
             column if typed else Column(column.name, nonnegative=self._is_positive(d))
             for d, column in enumerate(described)
         )
-        for column, mapping, law in zip(described, self._maps, self.innovations, strict=True):
+        for column, mapping, marginal in zip(described, self._maps, self.innovations, strict=True):
             if column.labels is not None:
-                self._require_codes(column, mapping.marginal if mapping else law, bool(mapping))
+                self._require_codes(
+                    column, mapping.marginal if mapping else marginal, bool(mapping)
+                )
 
     @classmethod
     def fit(
         cls,
         trace: TraceLike,
         *,
-        order: Any = None,
-        terms: Any = None,
+        order: Order | None = None,
+        terms: Terms | None = None,
         method: str = "auto",
-        innovations: Any = "empirical",
-        log: Any = False,
-        keep_positive: Any = "auto",
+        innovations: Innovations = "empirical",
+        log: Flags = False,
+        keep_positive: Remedy = "auto",
         divergence: str = "restart",
         lags: int | None = None,
         cells: int | None = None,
@@ -122,32 +171,62 @@ class NGAR(Correlated, tag="ngar"):
     ) -> Self:
         """Estimate the coefficients, then the distribution of the residuals.
 
-        Give an ``order`` for all linear terms up to that lag, or ``terms`` such as
-        ``"x[t-1]^2 + x[t-2]"``. With neither, lags, squares and products are chosen stepwise.
+        Parameters
+        ----------
+        trace : DataFrame, Series or array, or a list of them
+            The rows to fit; a list holds independent sequences.
+        order : int, or a dict by column, optional
+            Fit all linear terms up to this lag.
+        terms : str, list of str, or a dict by column, optional
+            Fit these, such as ``"x[t-1]^2 + x[t-2]"``. With neither ``order`` nor ``terms``,
+            lags, squares and products are chosen stepwise.
+        method : str
+            "yule-walker" (the default for an order), "burg" (for an order and several sequences),
+            "extended-yule-walker" (for terms), "least-squares" (for neither), or "independence",
+            which needs no moments.
+        innovations : str, distribution, or a list or dict of them by column
+            "empirical", "standard" (the best standard distribution), a family such as "weibull"
+            or "weibull+normal", or a distribution.
+        log : bool, str or list of str
+            The columns whose logarithms are fitted.
+        keep_positive : {"auto", "reflect", "map", False}, or a dict by column
+            For a column that was never negative: reflect it at zero, map it onto the trace's
+            distribution, or do nothing. "auto" reflects if that is rare, and else maps.
+        divergence : {"restart", "raise"}
+            What the model does when a path explodes.
+        lags, cells : int, optional
+            The independence method's tables: how many lags, and how many cells a side.
+        gap, size : str, optional
+            The columns that hold the gaps and the work, if they are not the ones recognised.
+        rng : int or numpy.random.Generator, optional
+            Seeds the searches and the trial runs.
 
-        ``method`` is "yule-walker" (the default for an order), "burg" (for an order and several
-        sequences), "extended-yule-walker" (for terms), "least-squares" (for neither) or
-        "independence", which needs no moments and takes the ``lags`` and ``cells`` of its tables.
+        Returns
+        -------
+        NGAR
 
-        ``innovations`` is "empirical", "standard" (the best standard distribution), a family such
-        as "weibull" or "weibull+normal", or a distribution. ``log`` fits the logarithms.
-
-        ``keep_positive`` treats a column that was never negative: "reflect" at zero, "map" onto
-        the trace's distribution, False, or "auto", which reflects if that is rare and else maps.
-
-        ``order``, ``terms``, ``innovations`` and ``keep_positive`` may be dicts by column.
+        Examples
+        --------
+        >>> import corrlib as cl
+        >>> from corrlib.marginals import Standard
+        >>> trace = cl.NGAR([0.5, -0.3], Standard("normal")).sample(20_000, rng=0)
+        >>> cl.NGAR.fit(trace, rng=0).coefficients["x"].round(1).to_dict()
+        {'x[t-1]': 0.5, 'x[t-2]': -0.3}
         """
+        one_of("divergence", divergence, _DIVERGENCE)
         fitter = Fitter(
             as_table(trace, gap=gap, size=size, min_rows=FEWEST_ROWS),
             method=method,
             log=log,
             keep_positive=keep_positive,
-            divergence=divergence,
             lags=lags,
             cells=cells,
         )
         candidates = fitter.candidates(order, terms)
-        model = ranking.best_fit(cls, fitter, candidates, innovations, np.random.default_rng(rng))
+        fit = ranking.best_fit(fitter, candidates, innovations, np.random.default_rng(rng))
+        model = cls._from_fit(fit, divergence)
+        for note in fit.notes:
+            warnings.warn(note, stacklevel=3)
         if order is None and terms is None:
             warn_of_lost_dependence(fitter.trace, model, generate=lambda n: model._pilot(n, 0)[0])
         return model
@@ -156,21 +235,36 @@ class NGAR(Correlated, tag="ngar"):
     def search(
         cls,
         trace: TraceLike,
-        candidates: Sequence[Any] | None = None,
+        candidates: Sequence[Order | Terms] | None = None,
         *,
-        innovations: Any = "standard",
+        innovations: Innovations = "standard",
         rank_by: str = "joint_ks",
         method: str = "auto",
-        log: Any = False,
-        keep_positive: Any = "auto",
+        log: Flags = False,
+        keep_positive: Remedy = "auto",
         rng: Seed = None,
     ) -> pd.DataFrame:
         """Fit each of ``candidates`` with each of ``innovations``, and rank them (Algorithm 1).
 
-        A candidate is an order or a set of terms; the default is orders 0 to 4 and what `fit`
-        would try. Those whose residuals pass for independent at the 1% level come first. Then
-        ``rank_by`` decides: "ks", "mar" or "msr" between the trace and 100,000 generated rows, or
-        "joint_ks", the same distance for pairs up to three rows apart. ``.model[0]`` is the best.
+        Parameters
+        ----------
+        trace : DataFrame, Series or array, or a list of them
+            The rows to fit.
+        candidates : list, optional
+            Orders and sets of terms; by default orders 0 to 4 and what `fit` would try.
+        innovations : str, distribution, or a list of them
+            Each is tried with each candidate.
+        rank_by : {"joint_ks", "ks", "mar", "msr"}
+            A distance between the trace and 100,000 generated rows: "joint_ks" for pairs up to
+            three rows apart, the others for the marginals.
+        method, log, keep_positive, rng
+            As for `fit`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each fit. Those whose residuals pass for independent at the 1% level come
+            first, then ``rank_by`` decides. ``["model"][0]`` is the best.
         """
         fitter = Fitter(
             as_table(trace, min_rows=FEWEST_ROWS),
@@ -179,7 +273,25 @@ class NGAR(Correlated, tag="ngar"):
             keep_positive=keep_positive,
         )
         generator = np.random.default_rng(rng)
-        return ranking.ranked_fits(cls, fitter, candidates, innovations, rank_by, generator)
+        return ranking.ranked_fits(
+            cls._from_fit, fitter, candidates, innovations, rank_by, generator
+        )
+
+    @classmethod
+    def _from_fit(cls, fit: Fit, divergence: str = "restart") -> Self:
+        process = fit.process
+        return cls(
+            process.equations,
+            process.innovations,
+            columns=fit.columns,
+            log=named(process.log, process.names),
+            reflect=named(process.reflect, process.names),
+            divergence=divergence,
+            start=process.start,
+            coupling=process.coupling,
+            maps=fit.maps,
+            estimate=fit.estimate,
+        )
 
     @property
     def coefficients(self) -> pd.Series:
@@ -191,8 +303,19 @@ class NGAR(Correlated, tag="ngar"):
         """The chi-square test of the fit's residuals: if it is small, the terms miss something."""
         return None if self._estimate is None else self._estimate.pvalue
 
-    def residuals(self, trace: TraceLike) -> Any:
-        """Y[t] = Z[t] - ψ(Z[t-1], …, Z[t-p]): a DataFrame, or a list of them for sequences."""
+    def residuals(self, trace: TraceLike) -> pd.DataFrame | list[pd.DataFrame]:
+        """``Y[t] = Z[t] - ψ(Z[t-1], …, Z[t-p])``, for the rows that have p predecessors.
+
+        Parameters
+        ----------
+        trace : DataFrame, Series or array, or a list of them
+            Rows with the model's columns.
+
+        Returns
+        -------
+        pandas.DataFrame
+            Or a list of them for several sequences.
+        """
         table = with_logarithms(as_table(trace, like=self._columns), self._process.log)
         left = residuals_of(self._process.equations, table)
         frames = [
@@ -204,11 +327,24 @@ class NGAR(Correlated, tag="ngar"):
     def confidence_intervals(
         self, level: float = 0.95, *, replications: int | None = None, rng: Seed = None
     ) -> pd.DataFrame:
-        """Each ``coefficient`` with its ``standard_error`` and its interval, ``low`` to ``high``.
+        """Each coefficient ± Student's t times its standard error.
 
-        The errors are asymptotic, or the spread over ``replications`` fits to the model's own
-        paths. The independence method has no formula and takes 30. Both ways assume that the
-        terms are right and the innovations independent.
+        The errors come from a formula, which is widened if the residuals are not independent, or
+        from fits to the model's own paths. Both ways assume that the terms are right.
+
+        Parameters
+        ----------
+        level : float
+            The share of such intervals that should hold the true value.
+        replications : int, optional
+            Use this many refits. The independence method has no formula, and takes 30.
+        rng : int or numpy.random.Generator, optional
+            Seeds the refits.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``coefficient``, ``standard_error``, ``low`` and ``high``, by column and term.
         """
         if self._estimate is None:
             raise CorrlibError("these coefficients were given, not estimated; fit the model first")
@@ -217,14 +353,24 @@ class NGAR(Correlated, tag="ngar"):
         )
 
     def correlations(self, lags: int = 5) -> Floats:
-        """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, …, ``lags``.
+        """``R[h, i, j] = corr(X_i[t], X_j[t + h])``.
 
         They are exact for a plain linear model. Non-linear terms, logarithms, reflection, maps
         and coupled innovations have no formula, so a fixed run of a million values stands in.
+
+        Parameters
+        ----------
+        lags : int
+            The largest h.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of the shape ``(lags + 1, columns, columns)``.
         """
         lags = whole_number("lags", lags, 0, MOST_LAGS)
         process, count = self._process, len(self._columns)
-        variances = np.array([law.var() for law in self.innovations])
+        variances = np.array([marginal.var() for marginal in self.innovations])
         if not np.isfinite(variances).all():
             raise CorrlibError("an innovation has no variance, so the model has no correlations")
         changed = any((*process.log, *process.reflect, *self._maps, process.coupling is not None))
@@ -238,7 +384,7 @@ class NGAR(Correlated, tag="ngar"):
         done, warned = 0, False
         for path, divergence in self._process.stretches(rng, sizes):
             if path.size:
-                yield self._observed(path)
+                yield observed(path, self._maps, self._process.log)
             done += path.shape[1]
             if divergence is None or warned:
                 continue
@@ -254,22 +400,11 @@ class NGAR(Correlated, tag="ngar"):
             warnings.warn(text, RepairWarning, stacklevel=2)
             warned = True
 
-    def _observed(self, path: Floats) -> list[Floats]:
-        return [
-            mapping(z) if mapping else np.exp(z) if log else z
-            for z, mapping, log in zip(path, self._maps, self._process.log, strict=True)
-        ]
-
     def _pilot(self, rows: int, rng: Seed) -> tuple[Floats, int]:
-        """``rows`` rows that restart in silence, and how often they did."""
-        path, restarts = self._process.run(rows, np.random.default_rng(rng))
-        values = np.array(self._observed(path))
-        whole = [column.is_integer for column in self._columns]
-        values[whole] = np.rint(values[whole])
-        return values, restarts
+        return pilot_run(self._process, self._maps, self._columns, rows, rng)
 
-    def _require_codes(self, column: Column, law: Marginal, mapped: bool) -> None:
-        low, high = law.support()
+    def _require_codes(self, column: Column, marginal: Marginal, mapped: bool) -> None:
+        low, high = marginal.support()
         moved = self._process.equations.terms[self.columns.index(column.name)] and not mapped
         if moved or low < 0 or high >= len(column.labels or ()):
             raise CorrlibError(f"column {column.name!r} holds categories, and needs a map to them")
@@ -277,7 +412,7 @@ class NGAR(Correlated, tag="ngar"):
     def _is_positive(self, d: int) -> bool:
         process = self._process
         rising = all((row >= 0).all() for row in process.equations.values)
-        rising = rising and all(law.support()[0] >= 0 for law in self.innovations)
+        rising = rising and all(marginal.support()[0] >= 0 for marginal in self.innovations)
         return rising or process.log[d] or process.reflect[d]
 
     def _facts(self) -> dict[str, Any]:
@@ -296,7 +431,7 @@ class NGAR(Correlated, tag="ngar"):
             "fitted by": record and f"{record.method}, to {record.rows:,} rows",
         }
         if (pvalue := self.independence_pvalue) is not None:
-            verdict = "pass for independent" if pvalue >= ranking.LEVEL else "are not independent"
+            verdict = "pass for independent" if pvalue >= LEVEL else "are not independent"
             facts["residuals"] = (
                 f"{verdict} (p {f'= {pvalue:.2f}' if pvalue >= 0.01 else '< 0.01'})"
             )

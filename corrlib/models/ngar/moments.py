@@ -46,8 +46,10 @@ def burg(table: Table, orders: Sequence[int]) -> Floats:
                 f"at lag {order - 1} some column follows exactly from the others or from its own "
                 "past, which Burg's method cannot fit; leave it out, or lower the order"
             )
+        # Pair each forward error with the backward error one row before.
         within = table.positions[order:] >= order
         forward, backward = forward[:, 1:] * within, backward[:, :-1] * within
+        # Solve for the reflection matrix.
         inverse_f, inverse_b = np.linalg.inv(power_f), np.linalg.inv(power_b)
         delta = solve_sylvester(
             forward @ forward.T @ inverse_f,
@@ -55,6 +57,7 @@ def burg(table: Table, orders: Sequence[int]) -> Floats:
             2 * forward @ backward.T,
         )
         step_f, step_b = delta @ inverse_b, delta.T @ inverse_f
+        # Levinson's update of the errors, the coefficients and the error covariances.
         forward, backward = forward - step_f @ backward, backward - step_b @ forward
         ahead, behind = (
             np.concatenate([ahead - step_f @ behind[::-1], [step_f]]),
@@ -81,15 +84,18 @@ def solve_moments(
     size = len(terms)
     if not size:
         return np.zeros(0), np.zeros((0, 0))
+    # Estimate every covariance that the equations hold.
     multipliers = _multipliers(terms) if extended else list(terms)
     every = list(dict.fromkeys([*terms, *multipliers, (Factor(0, column),)]))
     matrix, deviations, used = term_correlations(table, every, rows)
     own, places = matrix[:size, :size], [every.index(term) for term in multipliers]
     _require_distinct(own, terms, table)
+    # See how much of the terms the multipliers explain.
     cross, among = matrix[places, :size], matrix[np.ix_(places, places)]
     explained = cross.T @ np.linalg.pinv(among, hermitian=True) @ cross
     if np.linalg.eigvals(np.linalg.solve(own, explained)).real.min() < _WEAK:
         places, cross, explained = list(range(size)), own, own
+    # Solve, and go back from correlations to the trace's units.
     alpha = np.linalg.solve(cross, matrix[places, -1])
     left = max(0.0, 1 - 2 * alpha @ matrix[:size, -1] + alpha @ own @ alpha)
     covariance = left / (used - size - 1) * np.linalg.inv(explained)

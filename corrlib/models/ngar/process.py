@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from corrlib._types import Floats, Ints
+from corrlib._types import Floats, Ints, Name
 from corrlib.errors import CorrlibError, DivergenceError
 from corrlib.marginals.base import Marginal
 from corrlib.models.ngar.equations import Equations
 from corrlib.models.ngar.kernels import advance, coupled_levels
-from corrlib.models.ngar.terms import Name, is_linear
+from corrlib.models.ngar.terms import is_linear
 
 LARGEST_RADIUS = 1 - 1e-6
 _FORGOTTEN = 1e-8  # what is left of the starting point after the warm-up
@@ -73,7 +73,8 @@ class Process:
             for d, innovation in enumerate(self.innovations):
                 noise[:, d] = innovation.sample(size, rng)
             return noise
-        levels = coupled_levels(rng.random(size), self.coupling)
+        levels = np.empty((self.equations.count, size))
+        coupled_levels(rng.random(size), self.coupling, levels)
         for d, innovation in enumerate(self.innovations):
             noise[:, d] = innovation.ppf(levels[d])
         return noise
@@ -127,6 +128,7 @@ class Process:
             if self.equations.constants.any():
                 noise += self.equations.constants
             while len(noise):
+                # Run the recursion over the new innovations.
                 done = len(path)
                 path = np.concatenate([path, noise])
                 place = advance(path.ravel(), done * count, *self._tables)
@@ -135,6 +137,7 @@ class Process:
                     yield path[order:end], None
                     path = path[end - order :]
                     break
+                # It exploded: cut it back, and go on with the innovations that are left.
                 row, column = divmod(place, count)
                 end = self._last_ordinary(path[:row])
                 yield path[order:end], Divergence(row - end, column, path[row, column])
@@ -171,7 +174,7 @@ class Process:
         if self.start is not None:
             return self.start
         equations = self.equations
-        middle = equations.constants + [float(law.ppf(0.5)) for law in self.innovations]
+        middle = equations.constants + [float(y.ppf(0.5)) for y in self.innovations]
         if equations.is_linear:
             middle = np.linalg.solve(np.eye(equations.count) - equations.ar.sum(axis=0), middle)
         return np.where(self.reflect, np.abs(middle), middle)

@@ -1,9 +1,8 @@
 """Choosing among fitted candidates by how well their rows match the trace (Algorithm 1)."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from itertools import product
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,79 +12,64 @@ from corrlib._table import Table
 from corrlib._types import Floats
 from corrlib.diagnostics.goodness import ks_distance, mar, msr
 from corrlib.errors import CorrlibError
-from corrlib.models.ngar.fitting import Candidate, Fitter
-from corrlib.models.ngar.stepwise import usual_reach
+from corrlib.models.ngar.fitting import LEVEL, Candidate, Fit, Fitter
+from corrlib.models.ngar.stepwise import median_history
 from corrlib.models.ngar.terms import is_linear, longest_lag, write_term
-
-if TYPE_CHECKING:
-    from corrlib.models.ngar.model import NGAR
-
-Fitted = TypeVar("Fitted", bound="NGAR")
 
 _MEASURES = ("joint_ks", "ks", "mar", "msr")
 _ROWS = 100_000
 _MOST_RESTARTS = 20  # in _ROWS rows; the thesis's quadratic models restart about once
-LEVEL = 0.01
 
 
 def best_fit(
-    build: type[Fitted],
-    fitter: Fitter,
-    candidates: Sequence[Candidate],
-    innovations: Any,
-    rng: np.random.Generator,
-) -> Fitted:
-    """The model of the only candidate, or the better of a linear and a non-linear one.
+    fitter: Fitter, candidates: Sequence[Candidate], innovations: Any, rng: np.random.Generator
+) -> Fit:
+    """The fit of the only candidate, or the better of a linear and a non-linear one.
 
     The non-linear terms have already earned their place by predicting better. They lose it if
     they often explode, if their rows match the trace clearly worse, or if they read a column that
     needs a map, whose Z has not the distribution that they were fitted to.
     """
-    arguments, notes = fitter.fit(candidates[0], innovations, rng)
-    model = build(**arguments)
+    best = fitter.fit(candidates[0], innovations, rng)
     for candidate in candidates[1:]:
         seed = int(rng.integers(1 << 63))
+        read = {f.column for row in candidate.terms for t in row if not is_linear(t) for f in t}
         try:
-            arguments, its_notes = fitter.fit(candidate, innovations, rng)
-            curved = (t for row in candidate.terms for t in row if not is_linear(t))
-            if any(arguments["maps"][factor.column] for term in curved for factor in term):
-                continue
-            rival = build(**arguments)
-            rows, restarts = rival._pilot(_ROWS, seed)
+            rival = fitter.fit(candidate, innovations, rng, unmappable=read)
+            rows, restarts = rival.pilot(_ROWS, seed)
         except CorrlibError:
             continue
-        allowed = joint_ks(fitter.trace, model._pilot(_ROWS, seed)[0])
+        allowed = joint_ks(fitter.trace, best.pilot(_ROWS, seed)[0])
         allowed += 0.5 / min(len(fitter.trace), _ROWS) ** 0.5
         if restarts <= _MOST_RESTARTS and joint_ks(fitter.trace, rows) <= allowed:
-            model, notes = rival, its_notes
-    for note in notes:
-        warnings.warn(note, stacklevel=3)
-    return model
+            best = rival
+    return best
 
 
 def ranked_fits(
-    build: type["NGAR"],
+    build: Callable[[Fit], object],
     fitter: Fitter,
     candidates: Sequence[Any] | None,
     innovations: Any,
     rank_by: str,
     rng: np.random.Generator,
 ) -> pd.DataFrame:
-    """The table of `NGAR.search`."""
+    """The table of `NGAR.search`; ``build`` makes the model of a fit."""
     one_of("rank_by", rank_by, _MEASURES)
-    laws = innovations if isinstance(innovations, list | tuple) else [innovations]
+    choices = innovations if isinstance(innovations, list | tuple) else [innovations]
     seed = int(rng.integers(1 << 63))  # the same draws for each, so that chance favours none
     rows = []
-    for candidate, law in product(_listed(fitter, candidates), laws):
+    # Steps 1 to 5: fit each candidate, and measure its rows against the trace.
+    for candidate, choice in product(_listed(fitter, candidates), choices):
         row: dict[str, Any] = {
             "terms": _label(candidate, fitter),
-            "innovations": law if isinstance(law, str) else repr(law),
+            "innovations": choice if isinstance(choice, str) else repr(choice),
         }
         try:
-            arguments, notes = fitter.fit(candidate, law, np.random.default_rng([seed, 0]))
-            model = build(**arguments)
-            row |= _measures(fitter.trace, model, seed)
-            row |= {"remarks": "; ".join(map(str, notes)), "model": model}
+            fit = fitter.fit(candidate, choice, np.random.default_rng([seed, 0]))
+            model = build(fit)
+            row |= _measures(fitter.trace, fit, seed)
+            row |= {"remarks": "; ".join(map(str, fit.notes)), "model": model}
         except CorrlibError as error:
             row |= {"independent": False, "remarks": str(error), "model": None}
         rows.append(row)
@@ -93,6 +77,7 @@ def ranked_fits(
         raise CorrlibError("there is nothing to search; give a candidate and its innovations")
     if all(row["model"] is None for row in rows):
         raise CorrlibError(f"no candidate could be fitted; of the first: {rows[0]['remarks']}")
+    # Step 6: the best first.
     rows.sort(key=lambda row: (not row["independent"], row.get(rank_by, np.inf)))
     return pd.DataFrame(rows)
 
@@ -104,6 +89,7 @@ def joint_ks(trace: Table, sample: Floats, lags: int = 3) -> float:
     """
     real = trace.rows(0, min(len(trace), 10 * _ROWS))
     count, cells = len(sample), 20
+    # Cut both at the trace's quantiles.
     cuts = np.quantile(real.values, np.arange(1, cells) / cells, axis=1, method="lower").T
     sides = [
         ([cut.searchsorted(row) for cut, row in zip(cuts, values, strict=True)], positions)
@@ -113,6 +99,7 @@ def joint_ks(trace: Table, sample: Floats, lags: int = 3) -> float:
         )
     ]
     pairs = list(product(range(count), repeat=2)) if count <= 8 else [(d, d) for d in range(count)]
+    # Compare the cumulated tables of each pair of columns at each lag.
     worst = 0.0
     for h, (i, j) in product(range(min(lags, real.positions.max()) + 1), pairs):
         shares = []
@@ -125,7 +112,7 @@ def joint_ks(trace: Table, sample: Floats, lags: int = 3) -> float:
 
 def _listed(fitter: Fitter, given: Sequence[Any] | None) -> list[Candidate]:
     if given is None:
-        most = min(4, usual_reach(fitter.table))
+        most = min(4, median_history(fitter.table))
         listed = [c for order in range(most + 1) for c in fitter.candidates(order, None)]
         more = fitter.candidates(None, None)
         return listed + [c for c in more if all(c.terms != known.terms for known in listed)]
@@ -150,15 +137,15 @@ def _label(candidate: Candidate, fitter: Fitter) -> str:
     )
 
 
-def _measures(trace: Table, model: "NGAR", seed: int) -> dict[str, Any]:
+def _measures(trace: Table, fit: Fit, seed: int) -> dict[str, Any]:
     """Each measure for the worst column; several columns' residuals are in standard deviations."""
-    rows, restarts = model._pilot(_ROWS, seed)
+    rows, restarts = fit.pilot(_ROWS, seed)
     units = trace.values.std(axis=1) if len(rows) > 1 else np.ones(1)
     pairs = [
         (np.sort(real) / unit, np.sort(made) / unit)
         for real, made, unit in zip(trace.values, rows, np.where(units > 0, units, 1), strict=True)
     ]
-    pvalue = model.independence_pvalue
+    pvalue = fit.estimate.pvalue
     return {
         "independent": pvalue is not None and pvalue >= LEVEL,
         "pvalue": np.nan if pvalue is None else pvalue,

@@ -4,15 +4,14 @@ A sum of lagged values and an innovation knows no bounds, so a series of gaps tu
 (Nassaj 2010, section 4.6.5) and a category's code leaves its range.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from corrlib._table import Table
 from corrlib._types import Floats
-from corrlib.errors import CorrlibWarning, FidelityWarning, RepairWarning
+from corrlib.errors import CorrlibError, CorrlibWarning, FidelityWarning, RepairWarning
 from corrlib.models.ngar.mapping import QuantileMap, map_columns
 from corrlib.models.ngar.process import Process
 
@@ -24,17 +23,20 @@ _PILOT = 1 << 15
 def apply_remedies(
     process: Process,
     trace: Table,
-    choices: Sequence[Any],
+    choices: Sequence[str | bool],
     rng: np.random.Generator,
     *,
     adjust: bool,
+    unmappable: Collection[int] = (),
 ) -> tuple[Process, list[QuantileMap | None], list[CorrlibWarning]]:
     """The process with its reflections, each column's map, and what the user should be told.
 
     ``"auto"`` reflects a column that was never negative if that is rare and leaves its mean alone,
     and maps it otherwise. It also maps a column of few distinct values. With ``adjust``, the
-    coefficients may change to make up for the correlation that the maps lose.
+    coefficients may change to make up for the correlation that the maps lose. A fit that would
+    map an ``unmappable`` column is refused before that work is done.
     """
+    # Reflect the positive columns, and see on a trial path how often that acts.
     count = process.equations.count
     positive = [
         c.nonnegative and not log for c, log in zip(trace.columns, process.log, strict=True)
@@ -42,6 +44,7 @@ def apply_remedies(
     reflect = [p and bool(choice) for p, choice in zip(positive, choices, strict=True)]
     process = replace(process, reflect=reflect)
     shares, lifts = _below_zero(process, trace, rng) if any(positive) else np.zeros((2, count))
+    # Decide, column by column, between a map, a warning and nothing.
     mapped, repaired, notes = [], [], list[CorrlibWarning]()
     for d, (column, choice) in enumerate(zip(trace.columns, choices, strict=True)):
         often = positive[d] and shares[d] > 0 and max(shares[d], lifts[d]) > _RARE
@@ -70,6 +73,9 @@ def apply_remedies(
     if adjust:  # adjusting a column would move those that read it, unless they are mapped too
         while readers := {d for d in process.equations.readers(mapped) if choices[d] == "auto"}:
             mapped = sorted({*mapped, *readers})
+    if not set(mapped).isdisjoint(unmappable):
+        raise CorrlibError("a non-linear term reads a column that needs a map")
+    # Build the maps, and say what they cost.
     process, maps, error = map_columns(process, trace, mapped, rng, adjust=adjust)
     if repaired:
         names = ", ".join(repr(trace.columns[d].name) for d in repaired[:5])

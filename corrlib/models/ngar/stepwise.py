@@ -25,11 +25,11 @@ def propose_terms(table: Table) -> list[list[list[Term]]]:
     count = len(table.columns)
     varying = np.flatnonzero(np.ptp(table.values, axis=1) > 0).tolist()
     most = min(_MOST_LAGS, max(2, _MOST_LINEAR // count), MAX_STATE // count, len(table) // 20)
-    lags = min(most, usual_reach(table))
+    lags = min(most, median_history(table))
     linear = linear_terms(lags, varying)
     if not linear:
         return [[[] for _ in range(count)]]
-    terms = linear + _curved_terms(table, varying, lags)
+    terms = linear + _nonlinear_terms(table, varying, lags)
     targets: list[Term] = [(Factor(0, d),) for d in range(count)]
     matrix, _, used = term_correlations(
         table, terms + targets, np.flatnonzero(table.positions >= lags)
@@ -42,16 +42,16 @@ def propose_terms(table: Table) -> list[list[list[Term]]]:
         ]
         for size in dict.fromkeys([len(linear), len(terms)])
     ]
-    curved = any(not is_linear(term) for equation in proposals[-1] for term in equation)
-    return proposals if curved else proposals[:1]
+    nonlinear = any(not is_linear(term) for equation in proposals[-1] for term in equation)
+    return proposals if nonlinear else proposals[:1]
 
 
-def usual_reach(table: Table) -> int:
+def median_history(table: Table) -> int:
     """The longest lag that about half of the rows have within their sequence."""
     return math.ceil(np.median(table.positions))
 
 
-def _curved_terms(table: Table, varying: Sequence[int], lags: int) -> list[Term]:
+def _nonlinear_terms(table: Table, varying: Sequence[int], lags: int) -> list[Term]:
     """Squares up to lag 3 and products up to lag 2; of many columns fewer, or none."""
     numeric = [
         d
@@ -69,23 +69,28 @@ def _curved_terms(table: Table, varying: Sequence[int], lags: int) -> list[Term]
 
 def _stepwise(matrix: Floats, target: int, costs: np.ndarray, rows: int) -> list[int]:
     """Those of the first ``len(costs)`` places of a correlation matrix that explain ``target``."""
-    size, prices = len(costs), costs * math.log(rows) / rows
+    size, penalties = len(costs), costs * math.log(rows) / rows
     chosen: list[int] = []
     for _ in range(4 * size):
+        # Regress the target on the chosen terms.
         inverse = np.linalg.inv(matrix[np.ix_(chosen, chosen)])
         alpha = inverse @ matrix[chosen, target]
         left = max(matrix[target, target] - alpha @ matrix[chosen, target], 1e-12)
-        losses = np.log1p(alpha**2 / np.diag(inverse) / left) - prices[chosen]
+        # Backward step: drop a term that is not worth its penalty.
+        losses = np.log1p(alpha**2 / np.diag(inverse) / left) - penalties[chosen]
         if chosen and losses.min() < -1e-12:
             del chosen[int(np.argmin(losses))]
             continue
+        # Forward step: add the term that gains most, from its part that is not yet explained.
         known = matrix[chosen, :size]
-        novelty = np.diag(matrix)[:size] - (known * (inverse @ known)).sum(axis=0)
-        open_ = novelty > 1e-8
+        unexplained = np.diag(matrix)[:size] - (known * (inverse @ known)).sum(axis=0)
+        eligible = unexplained > 1e-8
         if (costs[chosen] > 1).sum() >= _MOST_NONLINEAR:
-            open_ &= costs == 1
-        drops = (matrix[target, :size] - alpha @ known) ** 2 / np.where(open_, novelty, np.inf)
-        gains = np.log(left / np.maximum(left - drops, 1e-12)) - prices
+            eligible &= costs == 1
+        drops = (matrix[target, :size] - alpha @ known) ** 2 / np.where(
+            eligible, unexplained, np.inf
+        )
+        gains = np.log(left / np.maximum(left - drops, 1e-12)) - penalties
         if gains.max() <= 0 or len(chosen) >= min(_MOST_LINEAR, rows // 5):
             break
         chosen.append(int(np.argmax(gains >= gains.max() * (1 - 1e-9))))  # the first of equals

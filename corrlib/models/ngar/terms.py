@@ -9,14 +9,12 @@ import numpy as np
 
 from corrlib._checks import whole_number
 from corrlib._roles import place_of
-from corrlib._types import Floats, Ints
+from corrlib._types import Floats, Ints, Name
 from corrlib.errors import CorrlibError
 
 MAX_LAG = 1000
 MAX_STATE = 1000
 """The most values that the recursion remembers: the longest lag times the columns."""
-
-Name: TypeAlias = str | int
 
 
 class Factor(NamedTuple):

@@ -163,7 +163,7 @@ def test_the_default_search_tries_orders_and_proposed_terms():
         ({"order": 1, "terms": "x[t-1]"}, "either order or terms"),
         ({"order": 5000}, "at most 1,000"),
         ({"order": 90}, "only 110 rows"),
-        ({"order": [1, 2]}, "2 orders for 1 column"),
+        ({"order": [1, 2]}, "has 2 entries for 1 column"),
         ({"order": {"y": 1}}, "no column 'y'"),
         ({"terms": "x[t-1]", "method": "burg"}, "give order="),
         ({"terms": "x[t-1]^0.5"}, r"'x\[t-1\]\^0.5' has no finite value at row \d"),
