@@ -58,6 +58,7 @@ class VARTA(TransformedVARMA, tag="varta"):
     """
 
     _description = "a Gaussian autoregression, mapped to each column's distribution"
+    _limits = ("short memory",)
 
     _remedy = "change the target or the marginals"
 

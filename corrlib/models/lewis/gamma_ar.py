@@ -55,6 +55,7 @@ class GammaAR(Process, tag="gamma-ar"):
 
     _description = "an autoregression with a gamma distribution"
     _needs = ("numbers", "no negatives")
+    _limits = ("columns apart", "short memory")
 
     _parameters = ("correlation", "shape", "scale", "shift")
 

@@ -67,6 +67,7 @@ class TES(Correlated, tag="tes"):
 
     _description = "a random walk on a circle, mapped to each column's distribution"
     _needs = ("numbers",)
+    _limits = ("columns apart", "short memory")
 
     def __init__(
         self,
