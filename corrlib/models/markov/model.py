@@ -72,6 +72,7 @@ class Markov(Model, tag="markov"):
 
     _description = "a Markov chain"
     _needs = ("gaps", "work")
+    _limits = ("short memory",)
 
     def __init__(
         self,

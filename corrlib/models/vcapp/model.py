@@ -66,6 +66,7 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
 
     _description = "a model of phase-type distributions, coupled by a Gaussian autoregression"
     _needs = ("few columns",)
+    _limits = ("short memory",)
 
     _remedy = "raise refinement or use VARTA"
 
