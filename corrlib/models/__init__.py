@@ -25,6 +25,7 @@ FAMILIES = {
     "copula": ("copula", "Copula"),
     "multiscale": ("multiscale", "Multiscale"),
     "bootstrap": ("baselines", "Bootstrap"),
+    "calendar": ("calendar", "Calendar"),
 }
 """Each family's module and class, the simplest first: selection prefers the earlier of equals."""
 

@@ -1,0 +1,143 @@
+"""From a record of arrivals to the parts of a calendar model."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+from corrlib._column import Column
+from corrlib._table import GAPS, Table
+from corrlib._types import Floats
+from corrlib.errors import CorrlibError, CorrlibWarning
+from corrlib.models.calendar.clock import HOURS, MONDAY, STEPS, Clock
+from corrlib.models.calendar.cycle import Scatter, fit_cycle
+from corrlib.models.calendar.pattern import Pattern
+from corrlib.models.calendar.record import Events, Record, nanoseconds_per_gap
+from corrlib.models.calendar.regimes import fit_family, fit_within
+from corrlib.models.calendar.slots import split_hours
+from corrlib.models.calendar.within import Within, circle_gaps
+
+SECONDS = Column(GAPS, nonnegative=True, role="gap", unit="s")
+
+
+def assumed_starts(
+    table: Table, start: pd.Timestamp | None, clock: Clock, wanted: bool
+) -> list[pd.Timestamp] | None:
+    """A clock for gaps that have none: as given, or from a Monday if they are known to last days."""
+    assert table.gap is not None
+    if start is None and not wanted:
+        if table.columns[table.gap].unit is None or _longest(table) < 2 * clock.day:
+            return None
+        warnings.warn(
+            "the trace has no dates, so it is taken to begin at midnight on a Monday; give start= "
+            "(--option start=DATE) to put its cycle on the right days and hours",
+            CorrlibWarning,
+            stacklevel=3,
+        )
+    return [start or MONDAY] * (len(table.bounds) - 1)
+
+
+def can_show_a_cycle(table: Table, clock: Clock) -> bool:
+    """Whether the trace lasts a sixth of a day."""
+    return _longest(table) >= clock.day / 6
+
+
+def _longest(table: Table) -> float:
+    """The nanoseconds that the longest sequence lasts."""
+    assert table.gap is not None
+    gaps = np.add.reduceat(table.values[table.gap], table.bounds[:-1]).max()
+    return float(gaps * nanoseconds_per_gap(table.columns[table.gap].unit))
+
+
+def fit_pattern(record: Record, grain: int) -> tuple[Pattern, np.ndarray]:
+    """The pattern, and the hours that it used. The data show nothing within ``grain`` ns."""
+    clock, first = record.clock, record.first
+    hourly = record.counts.sum(axis=2)
+    if not hourly[record.seen].any():
+        raise CorrlibError("no whole hour of the trace has an arrival; give more rows")
+    cycle = fit_cycle(hourly, record.seen, first, clock.week)
+    weekday = (first + np.arange(len(hourly))) % clock.week
+    ordinary = record.counts * cycle.used[..., None]
+    shares = split_hours(ordinary, weekday, cycle.groups, cycle.hourly, clock.hour // grain)
+    scatter = cycle.scatter
+    if (
+        grain > clock.hour and clock.tick == 1
+    ):  # counts spread over hours look steadier than they are
+        scatter = Scatter(max(scatter.dispersion, 1.0), scatter.cv, scatter.correlation)
+    origin = first * HOURS
+    pattern = Pattern(
+        clock,
+        cycle.hourly[..., None] * shares,
+        cycle.level,
+        scatter,
+        error=cycle.error,
+        groups=cycle.groups,
+        unusual=[(origin + u.start, origin + u.stop, *u[2:]) for u in cycle.unusual],
+    )
+    return pattern, cycle.used
+
+
+def warn_of_unseen(record: Record) -> None:
+    """Say what a short trace leaves to assumption."""
+    clock, assumed = record.clock, []
+    days = record.first + np.flatnonzero(record.seen.any(axis=1))
+    if unseen := [n for w, n in enumerate(clock.day_names()) if w not in days % clock.week]:
+        assumed.append(f"{', '.join(unseen)} are taken to be like the days that it has")
+    if missing := HOURS - record.seen.any(axis=0).sum():
+        assumed.append(f"the {missing} of 24 hours that it lacks are taken to be closed")
+    if len(days) < 3:
+        assumed.append("how much days differ is a guess")
+    if assumed:
+        warnings.warn(
+            f"the trace covers less than a whole cycle, so {'; '.join(assumed)}",
+            CorrlibWarning,
+            stacklevel=3,
+        )
+
+
+def within_of_events(
+    table: Table,
+    record: Record,
+    events: Events,
+    pattern: Pattern,
+    used: np.ndarray,
+    name: str,
+    rng: np.random.Generator,
+) -> Within:
+    """Fit the family ``name`` to the rows of the ``used`` hours, on the changed clock."""
+    assert table.gap is not None
+    gaps = circle_gaps(events.hours, record.first, pattern.means, rng)
+    hour = events.hours.astype(np.int64)
+    kept = (events.rows >= 0) & used.ravel()[hour]
+    kept = kept if kept.any() else events.rows >= 0
+    values = table.values[:, events.rows[kept]]
+    values[table.gap] = gaps[kept].round(6)  # which halves the model's file
+    columns = list(table.columns)
+    columns[table.gap] = Column(columns[table.gap].name, nonnegative=True, role="gap")
+    changed = Table(tuple(columns), values, np.array([0, kept.sum()]))
+    return fit_within(changed, record.first * HOURS + hour[kept], pattern.groups, name, rng)
+
+
+def within_of_counts(
+    record: Record, pattern: Pattern, used: np.ndarray, width: int, rng: np.random.Generator
+) -> Within:
+    """Gamma gaps, as bursty as an hour's intervals are uneven; Poisson if they cannot tell."""
+    parts = int(np.gcd(STEPS, record.clock.hour // width)) if record.clock.hour % width == 0 else 1
+    if parts < 2:
+        return Within()
+
+    def merged(counts: Floats) -> Floats:
+        fine = np.repeat(counts, STEPS // counts.shape[2], axis=2)
+        return fine.reshape(*counts.shape[:2], parts, -1).sum(axis=3)
+
+    weekday = (record.first + np.arange(len(used))) % record.clock.week
+    real, shape = merged(record.counts)[used], merged(pattern.means)[weekday][used]
+    expected = shape * (real.sum(axis=1) / shape.sum(axis=1).clip(1e-300))[:, None]
+    real, expected = (a[expected.min(axis=1) >= 3] for a in (real, expected))
+    freedom = len(real) * (parts - 1)
+    dispersion = ((real - expected) ** 2 / expected).sum() / max(freedom, 1)
+    # Counts that are steadier than Poisson's are most often averages, and say nothing of gaps.
+    if dispersion < 1 + 3 * np.sqrt(2 / max(freedom, 1)):
+        return Within()
+    gaps = rng.gamma(1 / dispersion, dispersion, (1, 8192))
+    return Within([fit_family("iid", Table((SECONDS,), gaps, np.array([0, gaps.size])), rng)])

@@ -1,0 +1,134 @@
+"""When arrivals come: the week's rates, and how real days and hours differ from them."""
+
+from collections.abc import Iterator, Sequence
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from corrlib._part import Part
+from corrlib._types import Floats, Ints
+from corrlib.errors import CorrlibError
+from corrlib.models.calendar.clock import HOURS, MONDAY, Clock
+from corrlib.models.calendar.cycle import Scatter
+from corrlib.models.calendar.level import Level
+
+_BATCH = 16_384  # arrivals whose counts are drawn at once
+_LAST_INSTANT = np.iinfo(np.int64).max
+
+
+class Hours(NamedTuple):
+    """Hours that have arrivals: each one's place in real time from the first day's midnight, its
+    day and its hour of the week on the wall clock, and its count."""
+
+    place: Ints
+    day: Ints
+    of_week: Ints
+    counts: Ints
+
+
+class Pattern(Part, tag="calendar-pattern"):
+    """``means[w, h, k]`` arrivals are expected in slot k of hour h on weekday w.
+
+    ``error[w, h]`` is the standard error of an hour's mean, as a share of it. ``groups`` labels the
+    weekdays that were pooled, and each of ``unusual`` is a stretch that the fit left out: its first
+    hour, the hour after it, its kind, and its arrivals, real and expected.
+    """
+
+    def __init__(
+        self,
+        clock: Clock,
+        means: ArrayLike,
+        level: Level,
+        scatter: Scatter,
+        *,
+        error: ArrayLike | None = None,
+        groups: ArrayLike | None = None,
+        unusual: Sequence[Sequence[Any]] = (),
+    ) -> None:
+        self.clock, self.level, self.scatter = clock, level, scatter
+        self.means: Floats = np.asarray(means, dtype=np.float64)
+        shape = (clock.week, HOURS)
+        self.error = np.zeros(shape) if error is None else np.asarray(error, dtype=np.float64)
+        self.groups = np.arange(clock.week) if groups is None else np.asarray(groups, np.int64)
+        self.unusual = [tuple(stretch) for stretch in unusual]
+        weeks = {len(level.noise), len(scatter.cv), len(self.groups), clock.week}
+        if self.means.shape[:-1] != shape or self.error.shape != shape or len(weeks) > 1:
+            raise CorrlibError(f"every part of a calendar must cover {clock.week} days of 24 hours")
+        if not (np.isfinite(self.means).all() and (self.means >= 0).all() and self.means.any()):
+            raise CorrlibError("rates must be finite and at least 0, and not all of them 0")
+
+    @property
+    def batch(self) -> int:
+        """The days whose counts are drawn at once."""
+        return int(np.clip(_BATCH * self.clock.week / self.means.sum(), 1, 366))
+
+    def replace(self, **changes: Any) -> "Pattern":
+        """This pattern with other arguments."""
+        return Pattern(**self._state() | changes)
+
+    def expected(self, day: int, days: int, slow: np.random.Generator | None) -> Floats:
+        """The means of ``days`` days from ``day`` on: the central ones, or one period's."""
+        dates = np.arange(day, day + days)
+        if slow is None:
+            means, levels = self.means, self.level.expected(dates)
+        else:
+            means, levels = self._drawn_means(slow), next(self.level.run(day, slow, days))
+        return means[dates % self.clock.week] * levels[:, None, None]
+
+    def hours(
+        self, day: int, slow: np.random.Generator, rng: np.random.Generator
+    ) -> Iterator[Hours]:
+        """One run from ``day`` on, a `batch` of days at a time.
+
+        ``slow`` draws what belongs to the period, and ``rng`` what belongs to its days and hours.
+        """
+        clock, batch = self.clock, self.batch
+        hourly = self._drawn_means(slow).sum(axis=2)
+        place = 0
+        for first, levels in zip(count(day, batch), self.level.run(day, slow, batch), strict=False):
+            dates = np.arange(first, first + batch)
+            weekday = dates % clock.week
+            means = hourly[weekday] * (levels * self.level.busyness(dates, rng))[:, None]
+            counts = self.scatter.counts(means, weekday, rng).ravel()
+            shown = self._shown(day, place, first, batch)
+            busy = np.flatnonzero(counts[shown])
+            hours = first * HOURS + shown[busy]
+            yield Hours(place + busy, hours // HOURS, hours % hourly.size, counts[shown[busy]])
+            place += len(shown)
+
+    def hourly_runs(self, day: int, days: int, runs: int, rng: np.random.Generator) -> Ints:
+        """Counts by run, day and hour of the wall clock, without drawing single arrivals."""
+        dates = np.tile(np.arange(day, day + days), runs)
+        means = np.concatenate([self.expected(day, days, rng).sum(axis=2) for _ in range(runs)])
+        means *= self.level.busyness(dates, rng)[:, None]
+        return self.scatter.counts(means, dates % self.clock.week, rng).reshape(runs, days, HOURS)
+
+    def _drawn_means(self, rng: np.random.Generator) -> Floats:
+        """The means with one draw of their errors, which pooled weekdays share."""
+        hourly = self.means.sum(axis=2)
+        normal = rng.standard_normal(hourly.shape)[self.groups % len(hourly)]
+        factors = np.maximum(1 - self.error**2 / 9 + self.error * normal / 3, 0.01) ** 3
+        # A day's total has an error of its own, in the level.
+        totals = hourly.sum(axis=1) / np.maximum((hourly * factors).sum(axis=1), 1e-300)
+        return self.means * (factors * totals[:, None])[..., None]
+
+    def _shown(self, day: int, place: int, first: int, days: int) -> Ints:
+        """Which hour of these days the wall clock shows in each real hour from ``place`` on."""
+        clock = self.clock
+        if clock.zone is None:
+            return np.arange(days * HOURS)
+        if MONDAY.value + (first + days + 2) * clock.day > _LAST_INSTANT:
+            raise CorrlibError("the arrivals run past the year 2261; ask for fewer")
+        spare = 2 * 3600 * 10**9 // clock.hour + 2  # room for a repeated hour
+        real = (
+            clock.at_hour(day * HOURS).value
+            + (place + np.arange(days * HOURS + spare)) * clock.hour
+        )
+        shown = np.rint(clock.wall(real) / clock.hour).astype(np.int64) - first * HOURS
+        return shown[: np.argmax(shown >= days * HOURS)].clip(0)
+
+    def _state(self) -> dict[str, Any]:
+        keys = "clock", "means", "level", "scatter", "error", "groups", "unusual"
+        return {key: getattr(self, key) for key in keys}
