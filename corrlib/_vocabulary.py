@@ -2,6 +2,7 @@
 
 import re
 from fractions import Fraction
+from functools import lru_cache
 
 UNITS = {
     "ns": ("nanoseconds", Fraction(1, 10**9)),
@@ -29,20 +30,23 @@ def _any_word(pattern: str) -> re.Pattern[str]:
 
 DIFFERENCE = _any_word(
     r"inter|inter(arriv|event|packet|request|depart|val)\w*|gaps?|iats?|\w*delta\w*|\w*diff\w*|dt"
-    r"|between|since (last|prev\w*)|headway|\w*duration\w*|dur|dauer"
+    r"|between|time (to|until)|since (last|prev\w*)|headway|\w*duration\w*|dur|dauer"
 )
 _MEASURE = _any_word(
     r"(dwell|wait|run|serv|resp|exec|process|think|sojourn|hold|idle|repair|life|lead|cycle|setup"
     r"|cpu|wall|work|queue|queu|travel|handl|talk|stay|down|turnaround|load|busy|comput)"
     r"(e|s|ing|ice|onse|ution|ation)?(times?)?|latency|delay|rtt|ttl|timeout|\w*size|\w*bytes?"
     r"|k?bits?|length|len|count|tokens?|total|cumulative|cum|sum|amount|rate|value|price|volume"
+    r"|(time)?limit|taken|took|spent|mem|memory"
 )
 _STAMP = _any_word(r"\w*stamp\w*|ts|epoch\w*|unix\w*|datetime|zeitstempel|\w+ at$")
-_ARRIVAL = _any_word(r"arriv\w*|submi\w*")
+ARRIVAL = _any_word(r"arriv\w*|submi\w*")
 _START = _any_word(r"start\w*|begin\w*|creat\w*|enqueue\w*")
 _END = _any_word(r"end|endtime|ended|finish\w*|depart\w*|complet\w*|stop\w*|updat\w*|clos\w*")
+EVENT = re.compile("|".join(words.pattern for words in (ARRIVAL, _START, _END)))
+DATE = _any_word(r"\w*date|day|\w*datum|fecha|tag|jour|yy\w*|ddmm\w*|mmdd\w*")
 _TIME = _any_word(
-    r"\w*time|times|t|date|when|clock|elapsed|(nano|micro|milli)?sec(ond)?s?|[mnu]s"
+    r"\w*time|times|t|date|when|hhmm\w*|yy\w*|clock|elapsed|(nano|micro|milli)?sec(ond)?s?|[mnu]s"
     r"|\w*zeit\w*|datum|temps|heure|tiempo|fecha|hora|tempo|tijd|czas|время|дата|时间|時間|時刻|日時"
 )
 _IDENTIFIER = _any_word(
@@ -50,18 +54,30 @@ _IDENTIFIER = _any_word(
     r"|(ids?|no|nr|uuid|guid|uid|pid|index|idx|seq|hash|port|ip|addr|address)$"
     r"|(job|row|line|frame|packet|seq|sequence|serial|order|record|event) (number|num)$"
     r"|(user|job|request|session|customer|task|trace|flow|event|order)id|[sd]port|(src|dst)port"
-    r"|\w*nummer$"
+    r"|\w*nummer$|^case( concept name)?$|(^| )id (raw|orig p|resp p)$"
 )
 AMOUNT = _any_word(r"\w*size|\w*bytes?|k?bits?|length|len|count|tokens?|amount|price|volume")
 BEGINS = _any_word(r"start\w*|begin\w*|began")
 ENDS = _any_word(r"end|endtime|ende|ended|finish\w*|complet\w*|stop\w*|depart\w*")
-RUN_TIME = _any_word(r"(run|service|exec|execution) ?time|\w*duration|\w*dauer|elapsed")
+RUN_TIME = _any_word(r"(run|service|exec|execution) ?time|\w*duration|\w*dauer|elapsed\w*")
+WAIT = _any_word(r"wait\w*|queue\w*|delay|hold|ring\w*|limit|timelimit|requested|planned")
+MEMORY = _any_word(r"\w*mem\w*|\w*size|\w*bytes?|\w*rss|ram|disk|storage|read|writ\w*|vm\w*")
+OF_CASE = _any_word(r"^(case|trace) \w+|birth\w*|dob")
+LABELS = _any_word(r"activity|concept name|label|step|task|category|reason|outcome")
+DAY = _any_word(r"\w*days?|\w*date|dow|\w*tag|datum|jour|d[ií]a|session|shift|week")
+SERVER = _any_word(
+    r"server|agent|line|lane|desk|counter|teller|till|queue|station|machine|doctor|room|gate"
+    r"|user|customer|client|host|node|source|thread|type|class|kind|priority|case"
+)
 WHO_OR_WHERE = _any_word(r"(user|customer|client|host|file)( ?name)?$|(ur[il]|path|referr?er)$")
 CODES = _any_word(
     r"^(?!.*\bper\b).*\b(status|type|class|category|kind|state|proto|protocol)$"
     r"|(status|exit|error|return|response|result|http) ?code$"
     r"|^(code|user|customer|client|tenant)$"
 )
+_DATE_PARTS = {"year": "year|yr|yyyy|jahr", "month": "month|mon|mo|monat", "day": "day|dy|date|tag"}
+_DATE_PARTS |= {"hour": "hour|hr|hh|hour of day|stunde", "minute": "minute|min|mn"}
+_DATE_PARTS |= {"second": "second|sec|ss"}
 _INTERARRIVAL = _any_word(r"\w*inter ?(arrival|arriv|event|packet|request|depart\w*|call)\w*")
 _GAP = _any_word(r"gaps?|iats?|tba|ipt|headways?|zwischenankunft\w*")
 _TIME_BETWEEN = _any_word(
@@ -78,6 +94,7 @@ _NO_WORK = _any_word(
 )
 
 
+@lru_cache(maxsize=4096)
 def _words(name: str) -> str:
     """``"requestTime_ms"`` as ``"request time ms"``."""
     apart = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
@@ -99,6 +116,11 @@ def unit_in(name: str) -> str | None:
     return next(filter(None, map(unit_called, reversed(_words(name).split()))), None)
 
 
+def date_part(name: str) -> str | None:
+    """Year, month, day, hour, minute or second, if the name is just that."""
+    return next((p for p, words in _DATE_PARTS.items() if re.fullmatch(words, _words(name))), None)
+
+
 def meaning(name: str) -> str:
     """One of stamp (surely timestamps), time (perhaps), measure, identifier and unknown."""
     words = _words(name)
@@ -108,7 +130,7 @@ def meaning(name: str) -> str:
         return "stamp"
     if _IDENTIFIER.search(words) or name == "#":
         return "identifier"
-    event = any(pattern.search(words) for pattern in (_ARRIVAL, _START, _END))
+    event = EVENT.search(words)
     if _MEASURE.search(words) and not event:
         return "measure"
     return "time" if event or _TIME.search(words) else "unknown"
@@ -117,7 +139,7 @@ def meaning(name: str) -> str:
 def time_rank(name: str) -> int:
     """Of several columns of timestamps, the lowest rank is that of the arrivals."""
     words = " ".join(word for word in _words(name).split() if not unit_called(word))
-    if _ARRIVAL.search(words) or words in ("t", "ts", "time", "timestamp", "datetime", "date time"):
+    if ARRIVAL.search(words) or words in ("t", "ts", "time", "timestamp", "datetime", "date time"):
         return 0
     return 1 if _START.search(words) else 3 if _END.search(words) else 2
 

@@ -21,18 +21,21 @@ def describe(
     """Show how a trace is read, and its columns' statistics."""
     import pandas as pd
 
-    from corrlib.traces import how_read, read_trace
+    from corrlib.traces.reading import doubts, how_read, overview, read_trace
 
     trace = read_trace(path, **reading)
     sequences = trace if isinstance(trace, list) else [trace]
     whole = pd.concat(sequences, ignore_index=True)
-    columns = {name: _statistics(whole[name], sequences) for name in whole}
+    measured = [name for name in whole if whole[name].dtype.kind not in "mM"]
+    columns = {name: _statistics(whole[name], sequences) for name in measured}
     if as_json:
         document = {
+            "overview": overview(trace),
             "rows": len(whole),
             "sequences": len(sequences),
             "columns": columns,
             "reading": how_read(trace),
+            "doubts": doubts(trace),
         }
         say(*json.dumps(document, indent=2, allow_nan=False).splitlines())
         return
@@ -42,7 +45,7 @@ def describe(
         lagged = "-" if facts["autocorrelation"] is None else f"{facts['autocorrelation']:.3f}"
         counts = [f"{facts[key]:,}" for key in ("distinct", "missing")]
         table.append([name, facts["type"], *counts, *numbers, lagged])
-    say(*how_read(trace), "", *aligned(table, left=2))
+    say(overview(trace), "", *how_read(trace), "", *aligned(table, left=2))
 
 
 def _statistics(column: Any, sequences: list[Any]) -> dict[str, Any]:

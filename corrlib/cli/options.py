@@ -13,15 +13,20 @@ Seed = Annotated[
 ]
 TraceFile = Annotated[
     Path,
-    typer.Argument(metavar="TRACE", help="Delimited text, xlsx, Parquet, SWF, access log or pcap."),
+    typer.Argument(
+        metavar="TRACE", help="A table (text, xlsx, Parquet, JSON), a log or a capture."
+    ),
 ]
 
 # Each is a keyword of read_trace: its type, its placeholder and its help.
 _READING: dict[str, tuple[Any, str | None, str]] = {
     "columns": (list[str], "A,B", "The columns to keep, in this order."),
     "time": (str, "COLUMN", "The column of timestamps, or none."),
-    "group": (str, "COLUMN", "The column whose values mark independent sequences."),
-    "time_unit": (str, "UNIT", "Of numeric timestamps: ns, us, ms, s, min, h or d."),
+    "group": (str, "COLUMN", "The column whose values mark sequences, or restart."),
+    "gap": (str, "COLUMN", "The column that holds the gaps between events."),
+    "size": (str, "COLUMN", "The column that holds each event's work."),
+    "counts": (str, "COLUMN", "The column that counts the arrivals of each interval."),
+    "time_unit": (str, "UNIT", "Of numeric timestamps or gaps: ns, us, ms, s, min, h or d."),
     "date_order": (str, "ORDER", "Of dates such as 01/02/03: dmy, mdy or ymd."),
     "sort": (bool, None, "Put the rows in order of time."),
     "missing": (str, "WHAT", "For rows that lack a value: keep, drop or refuse."),

@@ -88,7 +88,7 @@ def _link(download: Download, page: Path) -> str:
 
 
 def _check(file: Path, download: Download, entry: DataSet) -> None:
-    from corrlib.traces.unpack import unpack
+    from corrlib.traces.formats.unpack import unpack
 
     content = file.read_bytes() if entry.name in DERIVED else unpack(file)[0][:]
     if hashlib.sha256(content[: download.checked_bytes]).hexdigest() != download.sha256:

@@ -113,8 +113,9 @@ def test_a_unit_in_every_cell(read):
         "latency": [12, 8],
         "price": [1, 4],
     }
-    with pytest.warns(match="'latency' has text such as '5 ms'"):
-        read("latency,size\n5 ms,1\n2 s,7\n9 ms,3\n")
+    assert read("latency,size\n5 ms,1\n2 s,7\n9 ms,3\n")["latency"].tolist() == [0.005, 2, 0.009]
+    with pytest.warns(match="'latency' has text such as '5 ticks'"):
+        read("latency,size\n5 ticks,1\n2 laps,7\n9 ticks,3\n")
 
 
 def test_extreme_values_are_kept_exactly(read):

@@ -40,7 +40,7 @@ def test_a_run_time_is_neither_repeated_nor_invented(read):
     assert list(read(jobs.assign(duration=RUN).to_csv(index=False))) == ["interarrival", "duration"]
     jobs.loc[3, "end"] = START[3] - 1
     with pytest.warns(CorrlibWarning, match="negative in line 5"):
-        assert list(read(jobs.to_csv(index=False))) == ["interarrival"]
+        assert np.flatnonzero(read(jobs.to_csv(index=False))["run_time"].isna()).tolist() == [2]
     jobs.loc[3, "end"] = None
     with pytest.raises(CorrlibError, match=r"'run_time' has a missing .* line 5"):
         read(jobs.to_csv(index=False), missing="refuse")
@@ -75,9 +75,8 @@ def test_an_access_log(read):
         "status": [408, 304],
         "bytes": [17, 0],
     }
-    with pytest.raises(CorrlibError, match="line 4 is not a request"):
-        read(log + "192.0.2.1 - - [31/Ma")
-    assert len(read(log + "192.0.2.1 - - [31/Ma", missing="drop", sort=True)) == 2
+    with pytest.warns(CorrlibWarning, match="1 line with no time, from line 4"):
+        assert len(read(log + "192.0.2.1 - - [31/Ma", sort=True)) == 2
 
 
 def test_a_headerless_pair_is_gap_and_size(read):

@@ -14,7 +14,8 @@ from hypothesis import strategies as st
 
 from corrlib import read_trace
 from corrlib.errors import CorrlibError
-from corrlib.traces import how_read, source, unpack
+from corrlib.traces import how_read
+from corrlib.traces.formats import source, unpack
 
 
 def pcap(packets, order="<", magic=0xA1B2C3D4):
@@ -165,7 +166,9 @@ BAD = {
     "cannot be read as Parquet": pd.DataFrame({"a": [1]}).to_parquet()[:-20],
     "capture is damaged": pcapng([6], [(3, 0, 60)]),
     "no whole packet": pcap([]),
-    "it is JSON": '{"a": [1, 2]}',
+    "JSON holds no table": '{"a": 1}',
+    "JSON is damaged in line 2": '[{"a": 1},\n{"a": ',
+    "cannot be read as XES": "<log><trace></log>",
     "it is not text": bytes(range(256)),
     "no column is left": "name\nAda\nBob\nCy\n",
     "gives no gap": "timestamp,size\n5,3\n",

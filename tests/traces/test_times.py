@@ -167,15 +167,19 @@ def test_times_out_of_order_are_sorted_only_when_asked(read, header):
     assert "Sorted the rows" in " ".join(how_read(trace))
 
 
-def test_newest_first_is_refused(read, events):
-    with pytest.raises(CorrlibError, match="--sort"):
-        read(events[::-1].to_csv(index=False))
+def test_newest_first_is_turned_round(read, events, clean):
+    assert_frame_equal(read(events[::-1].to_csv(index=False)), clean)
 
 
 def test_the_arrivals_are_chosen_among_several_times(read):
     rows = "3,1,9\n5,2,8\n9,6,7\n12,7,1\n"
     trace = read("departure,arrival,size\n" + rows)
-    assert trace.to_dict("list") == {"interarrival": [1, 4, 1], "size": [8, 7, 1]}
+    assert trace.to_dict("list") == {
+        "interarrival": [1, 4, 1],
+        "size": [8, 7, 1],
+        "run_time": [3, 3, 5],
+    }
+    rows = "3,4,9\n5,4,8\n9,10,7\n12,11,1\n"
     with pytest.raises(CorrlibError, match=r"'sent_at', 'seen_at'.*--time"):
         read("sent_at,seen_at,size\n" + rows)
     trace = read("sent_at,seen_at,size\n" + rows, time="sent_at")
@@ -186,7 +190,7 @@ def test_departures_that_overtake_are_still_times(read):
     rng = np.random.default_rng(0)
     arrival = np.cumsum(rng.exponential(size=200))
     log = pd.DataFrame({"arrival": arrival, "end_time": arrival + rng.exponential(5, 200)})
-    assert list(read(log.to_csv(index=False))) == ["interarrival"]
+    assert list(read(log.to_csv(index=False))) == ["interarrival", "run_time"]
     with pytest.raises(CorrlibError, match="--sort"):
         read(log[["end_time"]].to_csv(index=False))
 

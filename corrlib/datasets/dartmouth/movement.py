@@ -1,9 +1,6 @@
 """The movement set: a file per wireless card, a line ``seconds<TAB>access point`` per move."""
 
 import re
-import tarfile
-import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path, PurePosixPath
 
@@ -11,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from corrlib._types import Ints
+from corrlib.datasets.dartmouth.files import files_in
 from corrlib.errors import CorrlibError
-from corrlib.traces.source import MAX_BYTES, quoted
+from corrlib.traces.formats.unpack import expand
+from corrlib.traces.wording import quoted
 
 SYNTHETIC_LABEL = "SYNTHETIC.txt"
 """A file of this name among the movement files marks what is read from them as synthetic."""
@@ -21,10 +20,10 @@ OFF = -1
 LAST_SECOND = 2**33
 
 _LINE = re.compile(rb"^[ \t]*(\d{1,10})[ \t]+(\S+)[ \t\r]*$", re.MULTILINE)
+_MOVE = re.compile(rb"^[ \t]*\d{1,10}[ \t]+(OFF|\S+AP\d+)[ \t\r]*$", re.MULTILINE)
 _FILLED_LINE = re.compile(rb"^[ \t\r]*\S", re.MULTILINE)
 _ACCESS_POINT = re.compile(r"(?<=.)AP\d+$")
 _ADDRESS = re.compile(r"[0-9a-f]{2}([:.-]?[0-9a-f]{2}){5}", re.IGNORECASE)
-_BESIDE = re.compile(r"\..*|readme.*|licen[sc]e.*|aplocations.*", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -37,6 +36,7 @@ class Movement:
     time: Ints
     building: Ints
     synthetic: bool
+    skipped: list[str]
 
 
 def user_name(text: str) -> str:
@@ -46,16 +46,30 @@ def user_name(text: str) -> str:
 
 
 def read_movement(path: Path) -> Movement:
-    """Read a folder of movement files, a tar archive of them, or a single one."""
+    """Read a folder of movement files, an archive of them, or a single one."""
     users: dict[str, int] = {}
     buildings: dict[str, int] = {}
-    parts, synthetic = [], False
-    for name, content in _files(path):
-        file = PurePosixPath(name)
-        synthetic |= file.name == SYNTHETIC_LABEL
-        if file.name == SYNTHETIC_LABEL or _BESIDE.fullmatch(file.name):
+    parts, skipped, synthetic = [], [], False
+    for name, packed in files_in(path):
+        file = PurePosixPath(re.sub(r"\.(gz|bz2|xz|Z)$", "", name or path.name))
+        if file.name == SYNTHETIC_LABEL:
+            synthetic = True
             continue
-        times, points = _lines(content, f"{path}: {name}" if name != path.name else str(path))
+        where = f"{path}: {name}" if name else str(path)
+        is_card = name is None or file.suffix == ".mv" or _ADDRESS.fullmatch(file.stem)
+        try:
+            content = expand(packed, file.name)[0][:]
+        except CorrlibError as error:
+            if is_card:
+                raise CorrlibError(f"{where}: {error}") from error
+            content = b""
+        # A card's file may have a bad line, which is refused. Other files have hardly a good one.
+        head = content[:10_000]
+        moves, filled = len(_MOVE.findall(head)), len(_FILLED_LINE.findall(head))
+        if name and not (_LINE.search(head) if is_card else 2 * moves > filled):
+            skipped.append(name)
+            continue
+        times, points = _lines(content, where)
         codes, seen = pd.factorize(points)
         places = [_building(point.decode(errors="replace"), buildings) for point in seen]
         card = user_name(file.name.removesuffix(".mv").removesuffix(".txt"))
@@ -67,7 +81,9 @@ def read_movement(path: Path) -> Movement:
     names = sorted(users)
     user = np.argsort([users[name] for name in names])[user]
     order = np.lexsort([time, user])
-    return Movement(names, list(buildings), user[order], time[order], building[order], synthetic)
+    return Movement(
+        names, list(buildings), user[order], time[order], building[order], synthetic, skipped
+    )
 
 
 def _building(point: str, known: dict[str, int]) -> int:
@@ -87,29 +103,3 @@ def _lines(content: bytes, where: str) -> tuple[Ints, np.ndarray]:
                     "whole seconds since 1970 and an access point; mend it, or move the file away"
                 )
     return times, found[:, 1]
-
-
-def _files(path: Path) -> Iterator[tuple[str, bytes]]:
-    """An archive is read as a stream, and nothing of it is written to disk."""
-    try:
-        if path.is_dir():
-            files = sorted(file for file in path.rglob("*") if file.is_file())
-            cards = [file for file in files if file.suffix == ".mv"]
-            labels = [file for file in files if file.name == SYNTHETIC_LABEL]
-            for file in cards + labels if cards else files:
-                yield file.relative_to(path).as_posix(), file.read_bytes()
-        elif tarfile.is_tarfile(path):
-            with tarfile.open(path) as archive:
-                total = 0
-                for member in archive:
-                    total += member.size
-                    if total > 2 * MAX_BYTES:
-                        raise CorrlibError(f"{path} unpacks to over 4 GiB; give a part of it")
-                    if member.isfile() and (handle := archive.extractfile(member)):
-                        yield member.name, handle.read()
-        else:
-            yield path.name, path.read_bytes()
-    except FileNotFoundError:
-        raise CorrlibError(f"there is no {path}; name the folder of the movement files") from None
-    except (OSError, EOFError, tarfile.TarError, zlib.error) as error:
-        raise CorrlibError(f"{path} cannot be read ({error}); copy it again") from error

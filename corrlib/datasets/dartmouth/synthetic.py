@@ -30,7 +30,21 @@ def write_synthetic_campus(
     Nothing here is measured, or drawn from a model of corrlib's. Each user has a home, a place of
     work and an appetite for traffic of their own; mostly stays in one of 14 buildings, flitting
     between its access points; and now and then switches off. Traffic is recorded for one run of
-    100 to 250 entries of each user. ``folder`` must be new or empty.
+    100 to 250 entries of each user.
+
+    Parameters
+    ----------
+    folder : str or path
+        Where to write; it must be new or empty.
+    users : int
+        The number of cards.
+    rng : int or Generator, optional
+        The seed.
+
+    Returns
+    -------
+    tuple of Path
+        The folder of movement files, and the table of traffic.
     """
     users = whole_number("users", users, 1, 20_000)
     target = Path(folder)

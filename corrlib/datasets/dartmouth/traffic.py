@@ -1,63 +1,78 @@
 """Who sent or received how many bytes when, from packet captures or from a table."""
 
 import os
+import re
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from corrlib._types import Floats, Ints
+from corrlib.datasets.dartmouth.files import files_in
 from corrlib.datasets.dartmouth.movement import user_name
 from corrlib.errors import CorrlibError, CorrlibWarning
-from corrlib.traces.captures import is_capture, packets
-from corrlib.traces.clock import read_clock
-from corrlib.traces.fields import as_fields
-from corrlib.traces.reading import read_source
-from corrlib.traces.source import Reading, listed
-from corrlib.traces.unpack import Content, unpack
+from corrlib.traces.columns.fields import Field
+from corrlib.traces.columns.table import as_fields
+from corrlib.traces.formats.captures import EmptyCaptureError, is_capture, packets
+from corrlib.traces.formats.detection import read_content
+from corrlib.traces.formats.unpack import Content, expand
+from corrlib.traces.options import Reading
+from corrlib.traces.roles.arrivals import Times
+from corrlib.traces.wording import listed
 
+Traffic: TypeAlias = "str | os.PathLike[str] | pd.DataFrame | Sequence[Traffic]"
 Records = tuple[Ints, Floats, Floats]
 """Each record's user (-1 for one without movement), seconds since 1970, and bytes."""
 
 _COLUMNS = ("user", "time", "bytes")
+_CAPTURE = re.compile(r"\.(p?cap(ng)?|dump|csv)\b")
 _BATCH = 200_000
 _ETHERNET, _WIFI, _PRISM, _RADIOTAP = 1, 105, 119, 127
 
 
-def read_traffic(traffic: Any, users: Mapping[str, int]) -> Iterator[Records]:
-    """The records of a DataFrame, a file, a folder of files or a list of them, piece by piece."""
+def read_traffic(
+    traffic: Traffic, users: Mapping[str, int], skipped: list[str]
+) -> Iterator[Records]:
+    """The records of a DataFrame, a file, a folder, an archive or a list of them.
+
+    The names of files in a folder or an archive that hold no traffic go to ``skipped``.
+    """
     if isinstance(traffic, pd.DataFrame):
         yield _from_frame(traffic, users)
         return
     if isinstance(traffic, list | tuple):
         for part in traffic:
-            yield from read_traffic(part, users)
+            yield from read_traffic(part, users, skipped)
         return
     if not isinstance(traffic, str | os.PathLike):
         raise CorrlibError(f"traffic must be a path or a DataFrame, not {type(traffic).__name__}")
     path = Path(os.path.expanduser(traffic))
-    files = [path]
-    if path.is_dir():
-        beside = (".", "readme", "license", "licence")
-        files = [
-            f for f in path.rglob("*") if f.is_file() and not f.name.lower().startswith(beside)
-        ]
-    for file in sorted(files):
-        reading = Reading()
+    for name, packed in files_in(path):
+        reading, where = Reading(), f"{path}: {name}" if name else path
+        # Only a file that has shown itself to be traffic, or was named, can be at fault.
+        needed = name is None
         try:
-            content = unpack(file)[0]
+            content = expand(packed, name or path.name)[0]
             if is_capture(content):
+                needed = True
                 yield from _from_capture(content, reading, users)
             else:
-                yield _from_table(file, reading, users)
+                fields = as_fields(read_content(content, "", reading), reading)
+                places = _places([field.name for field in fields])
+                needed = True
+                yield _from_table(*(fields[i] for i in places), users)
         except CorrlibError as error:
-            raise CorrlibError(f"{file}: {error}") from error.__cause__
+            damaged = error.__cause__ is not None and not needed and _CAPTURE.search(name or "")
+            if not name or damaged or (needed and not isinstance(error, EmptyCaptureError)):
+                raise CorrlibError(f"{where}: {error}") from error.__cause__
+            skipped.append(name)
+            continue
         for message in reading.warnings:
-            warnings.warn(f"{file}: {message}", CorrlibWarning, stacklevel=3)
+            warnings.warn(f"{where}: {message}", CorrlibWarning, stacklevel=3)
 
 
 def _from_capture(
@@ -97,18 +112,15 @@ def _addresses(packet: bytes, link: int) -> set[bytes]:
     return {packet[4:10], packet[10:16]} if carries_data else set()
 
 
-def _from_table(file: Path, reading: Reading, users: Mapping[str, int]) -> Records:
-    fields = as_fields(read_source(file, reading), reading)
-    user, time, size = (fields[i] for i in _places([field.name for field in fields]))
-    clock = read_clock(time, None, reading)
+def _from_table(user: Field, time: Field, size: Field, users: Mapping[str, int]) -> Records:
+    clock = Times([time], []).clock_of_arrivals(time)
     amounts = size.values.astype(np.float64)
     for field, bad in ((time, ~clock.known), (size, ~(np.isfinite(amounts) & (amounts >= 0)))):
         if bad.any():
             raise CorrlibError(f"{field} has {field.cell(bad.argmax())}; mend or drop that row")
     known = _numbered(user.encoded.dictionary.to_pylist(), users)
-    # The ticks of dates count from 1970, but those of numbers from the first row.
-    seconds = time.values if time.kind == "number" else clock.seconds(clock.ticks)
-    return known[user.encoded.indices.to_numpy()], seconds.astype(np.float64), amounts
+    seconds = clock.seconds(clock.ticks) + float(clock.zero * clock.tick)
+    return known[user.codes], seconds, amounts
 
 
 def _from_frame(frame: pd.DataFrame, users: Mapping[str, int]) -> Records:

@@ -2,20 +2,21 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from corrlib._checks import whole_number
 from corrlib._types import Floats
+from corrlib.datasets.dartmouth.files import tell_of_skipped
 from corrlib.datasets.dartmouth.movement import LAST_SECOND, OFF, Movement, read_movement
+from corrlib.datasets.dartmouth.traffic import Traffic, read_traffic
 from corrlib.errors import CorrlibError
 
 
 def read_dartmouth(
     movement: str | os.PathLike[str],
-    traffic: Any,
+    traffic: Traffic,
     *,
     min_entries: int = 100,
     buildings: int | None = 14,
@@ -23,18 +24,38 @@ def read_dartmouth(
 ) -> list[pd.DataFrame]:
     """Rows (dwell, location, traffic): seconds at an access point, its building, and the bytes.
 
-    ``movement`` is the folder, or tar archive, of one file per card. ``traffic`` is a capture or a
-    table of user, time and bytes; a folder or list of those; or a DataFrame. An entry lasts until
-    the card's next line. Each run of at least ``min_entries`` entries that all have traffic, and
-    lie in the ``buildings`` busiest buildings (None for all), is one sequence. Time spent ``OFF``
-    is skipped, and ends a run only with ``split_at_off``.
+    An entry lasts until the card's next line. Files in a folder or an archive that hold no movement
+    or no traffic are skipped, and listed in a warning. The format follows descriptions of the data
+    set: this reader has not met the real files.
 
-    The format follows descriptions of the data set. This reader has not met the real files.
+    Parameters
+    ----------
+    movement : str or path
+        The folder or archive with a file for each card.
+    traffic : str, path, DataFrame or a list of them
+        A capture or a table of user, time and bytes, or a folder or archive of those.
+    min_entries : int
+        Each run of at least so many entries that all have traffic is one sequence.
+    buildings : int or None
+        An entry outside this many of the busiest buildings ends a run. None keeps all.
+    split_at_off : bool
+        Whether time spent ``OFF``, which is skipped, also ends a run.
+
+    Returns
+    -------
+    list of DataFrame
+        The sequences.
+
+    References
+    ----------
+    Kriege and Buchholz (2016), section 4.
     """
     min_entries = whole_number("min_entries", min_entries, 1)
     buildings = None if buildings is None else whole_number("buildings", buildings, 1)
     lines = read_movement(Path(os.path.expanduser(movement)))
-    amount, seen = _traffic_by_line(lines, traffic)
+    others: list[str] = []
+    amount, seen = _traffic_by_line(lines, traffic, others)
+    skipped = tell_of_skipped(lines.skipped, "movement") + tell_of_skipped(others, "traffic")
 
     # A card's last line has no end, and a line that lasts no time is no stay.
     dwell = np.where(np.diff(lines.user, append=-1) == 0, np.diff(lines.time, append=0), 0)
@@ -68,6 +89,7 @@ def read_dartmouth(
         f"{' of a synthetic campus' if lines.synthetic else ''}; {len(usable):,} have traffic.",
         f"Kept {len(rows):,} in {(lengths >= min_entries).sum():,} runs of at least "
         f"{min_entries:,}, in {whole['location'].nunique():,} buildings.",
+        *skipped,
     )
     sequences, start = [], 0
     for length in lengths[lengths >= min_entries]:
@@ -78,13 +100,14 @@ def read_dartmouth(
     return sequences
 
 
-def _traffic_by_line(lines: Movement, traffic: Any) -> tuple[Floats, np.ndarray]:
+def _traffic_by_line(
+    lines: Movement, traffic: Traffic, skipped: list[str]
+) -> tuple[Floats, np.ndarray]:
     """The bytes from each line of movement until the card's next, and whether any were recorded."""
-    from corrlib.datasets.dartmouth.traffic import read_traffic
-
     keys = lines.user * LAST_SECOND + lines.time
     amount, seen = np.zeros(len(keys)), np.zeros(len(keys), dtype=bool)
-    for user, seconds, sizes in read_traffic(traffic, {u: i for i, u in enumerate(lines.users)}):
+    users = {name: i for i, name in enumerate(lines.users)}
+    for user, seconds, sizes in read_traffic(traffic, users, skipped):
         moment = np.clip(seconds, -1, LAST_SECOND - 1) // 1
         line = np.searchsorted(keys, user * LAST_SECOND + moment.astype(np.int64), side="right") - 1
         own = (line >= 0) & (lines.user[line] == user)

@@ -1,0 +1,1 @@
+"""The second pass: from cells to typed columns with units."""

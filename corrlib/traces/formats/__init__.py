@@ -1,0 +1,1 @@
+"""The first pass: from a file's bytes to a table of cells, with a module for each format."""

@@ -1,0 +1,119 @@
+"""A large table with nothing amiss, read straight into typed columns by Arrow.
+
+The first lines go through the ordinary reader, which finds the layout. Whatever would make it read
+the rest differently (a comment, a total, a word among numbers) makes this one give up.
+"""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from corrlib._vocabulary import CODES, meaning, mentions
+from corrlib.errors import CorrlibError
+from corrlib.traces.formats.delimited import COMMENT, read_delimited
+from corrlib.traces.formats.layout import PADDING
+from corrlib.traces.formats.lines import as_utf8, matching, split_lines
+from corrlib.traces.formats.source import Source, check_size
+from corrlib.traces.formats.unpack import Content, release
+from corrlib.traces.options import Reading
+
+SMALLEST = 1 << 20
+_EDGE, _BLOCK = 1 << 16, 8 << 20
+_TEXT = pa.large_string()
+_LABELS = pa.dictionary(pa.int32(), _TEXT)
+_ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
+
+
+def read_clean(content: Content, reading: Reading) -> Source | None:
+    """The table; None if it is small, or needs the ordinary reader."""
+    if len(content) < SMALLEST or reading.encoding or reading.decimal == ",":
+        return None
+    # 1. The layout, by the first and the last lines, which must have a header and nothing else.
+    trial = replace(reading, format=[], notes=[], warnings=[], doubts=[])
+    head = content[: content.find(b"\n", _EDGE) + 1 or None]
+    tail = content[content.rfind(b"\n", 0, max(len(content) - 2000, len(head))) + 1 :]
+    if re.match(rb"\s*[{\[]", head):
+        return None
+    try:
+        edges = read_delimited(split_lines(as_utf8(head + tail, trial)), trial)
+    except CorrlibError:
+        return None
+    separator = edges.separator or " "
+    plain = len(trial.format) == 2 and not trial.notes and edges.where(0) == "line 2"
+    if not plain or separator not in ",;\t|" or separator not in head.decode().partition("\n")[0]:
+        return None
+    types = [_type(*column, separator) for column in zip(edges.names, edges.columns, strict=True)]
+    if all(kind in (_TEXT, _LABELS) for kind in types):
+        return None
+
+    # 2. The rows, a block at a time, so that the file is never in memory as a whole.
+    names = [str(i) for i in range(len(types))]
+    options = (
+        pyarrow.csv.ReadOptions(column_names=names),
+        pyarrow.csv.ParseOptions(separator, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(
+            column_types=dict(zip(names, types, strict=True)), null_values=[""]
+        ),
+    )
+    parts, start, rows = [], head.index(b"\n") + 1, 0
+    while start < len(content):
+        stop = content.find(b"\n", start + _BLOCK) + 1 or len(content)
+        try:
+            part = pyarrow.csv.read_csv(pa.py_buffer(content)[start:stop], *options)
+        except pa.ArrowInvalid:
+            return None
+        release(content)
+        parts.append(part.columns)
+        start, rows = stop, rows + len(part)
+        check_size(rows, len(names))
+    del part
+    columns = []
+    for _ in names:  # each column's pieces are freed before the next is put together
+        pieces = [chunk for part in parts for chunk in part.pop(0).chunks]
+        columns.append(_tidy(pa.chunked_array(pieces).combine_chunks()))
+        del pieces
+        pa.default_memory_pool().release_unused()
+
+    # 3. An empty row, or one that starts like a comment, is the ordinary reader's to tell of.
+    typed = [c for c, kind in zip(columns, types, strict=True) if kind not in (_TEXT, _LABELS)]
+    if all(column.null_count for column in typed):
+        return None
+    first = columns[0].dictionary if pa.types.is_dictionary(columns[0].type) else columns[0]
+    if first.type == _TEXT and matching(first, f"{COMMENT}|^;").any():
+        return None
+    reading.format += trial.format
+    return Source(edges.names, columns, "line", range(2, rows + 2), separator)
+
+
+def _type(name: str, cells: pa.Array, separator: str) -> pa.DataType:
+    """A type that loses nothing which the second pass needs, such as a time's exact decimals."""
+    filled = cells.filter(pc.not_equal(cells, ""))
+    if not len(filled) or mentions(name, CODES) or name.lower().startswith(("jobid", "jobname")):
+        return _TEXT
+    for pattern, kind in (
+        (f"{_ISO}$", pa.timestamp("ns")),
+        (f"{_ISO}Z$", pa.timestamp("ns", "UTC")),
+    ):
+        if matching(filled, pattern).all():
+            return kind
+    if matching(filled, r"^(0|-?[1-9]\d{0,17})$").all():
+        return pa.int64()
+    if matching(filled, r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$").all():
+        values = filled.cast(pa.float64()).to_numpy()
+        steady = abs(np.corrcoef(np.argsort(values), np.arange(len(values)))[0, 1]) > 0.5
+        timelike = steady or meaning(name) in ("stamp", "time") or not matching(filled, r"\.").any()
+        return _TEXT if timelike or separator != "," else pa.float64()
+    return _LABELS if len(filled.unique()) < len(filled) / 10 else _TEXT
+
+
+def _tidy(cells: pa.Array) -> pa.Array:
+    """Text without the spaces around it."""
+    if cells.type == _LABELS:
+        if pc.utf8_trim(cells.dictionary, PADDING).equals(cells.dictionary):
+            return cells
+        cells = cells.cast(_TEXT)
+    return pc.utf8_trim(cells, PADDING) if cells.type == _TEXT else cells

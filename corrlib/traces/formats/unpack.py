@@ -1,0 +1,168 @@
+"""A file's bytes, whatever it was compressed with. The content decides, not the file's name."""
+
+import bz2
+import gzip
+import io
+import lzma
+import mmap
+import re
+import shutil
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable
+from pathlib import Path, PurePosixPath
+from typing import Any, TypeAlias
+
+import ncompress
+import pyarrow as pa
+
+from corrlib.errors import CorrlibError
+from corrlib.traces.formats import source
+from corrlib.traces.wording import listed
+
+Content: TypeAlias = bytes | mmap.mmap
+
+_MAPPED, _HELD = 8 << 20, 256 << 20
+_OWN_ERRORS = (zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_DAMAGE = (OSError, EOFError, ValueError, RuntimeError, *_OWN_ERRORS)
+_BESIDE = re.compile(r"__MACOSX/|(^|/)(\.[^/]+|readme[^/]*|licen[sc]e[^/]*)$", re.IGNORECASE)
+
+
+def unpack(path: Path) -> tuple[Content, list[str], str]:
+    """The content, the compressions that were undone, and the name of the innermost file."""
+    return expand(file_content(path), path.name)
+
+
+def expand(content: Content, name: str) -> tuple[Content, list[str], str]:
+    """`unpack` for the bytes of a file called ``name``."""
+    layers: list[str] = []
+    while kind := _packing(content):
+        if len(layers) == 3:
+            raise CorrlibError("it is packed more than three times over; unpack it first")
+        try:
+            if kind not in _ARCHIVES:
+                content = _expanded(_STREAMS[kind], content)
+            elif member := _ARCHIVES[kind](content):
+                name, content = member
+            else:
+                break
+        except CorrlibError:
+            raise
+        except _DAMAGE as error:
+            raise CorrlibError(
+                f"its {kind} data cannot be unpacked ({error}); it may be damaged or cut short, "
+                "so copy or save it again"
+            ) from error
+        layers.append(kind)
+    return content, layers, name
+
+
+def release(content: Content) -> None:
+    """Give back the memory of the parts of a mapped file that have been read."""
+    if isinstance(content, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
+        content.madvise(mmap.MADV_DONTNEED)
+
+
+def check_bytes(size: int) -> None:
+    """Refuse content past the limit."""
+    if size > source.MAX_BYTES:
+        raise CorrlibError(
+            f"uncompressed, it is larger than the limit of {source.MAX_BYTES / 2**30:g} GiB; "
+            "save a part of it"
+        )
+
+
+def file_content(path: Path) -> Content:
+    """The bytes of a file as they are; those of a large one, mapped."""
+    try:
+        with open(path, "rb") as handle:
+            if path.is_file() and path.stat().st_size > _MAPPED:
+                return mmap.mmap(handle.fileno(), 0, access=mmap.ACCESS_READ)
+            sink = _Sink(source.MAX_BYTES)
+            shutil.copyfileobj(handle, sink, 1 << 20)
+            return sink.getvalue()
+    except FileNotFoundError:
+        raise CorrlibError("there is no such file; check its name and folder") from None
+    except OSError as error:
+        raise CorrlibError(f"it cannot be read: {error.strerror or error}") from error
+
+
+def _packing(content: Content) -> str | None:
+    marks = {
+        "gzip": rb"\x1f\x8b",
+        "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
+        "xz": rb"\xfd7zXZ\0",
+        "Unix compress": rb"\x1f\x9d",
+        "zstd": rb"\x28\xb5\x2f\xfd",
+        "zip": rb"PK(\x03\x04|\x05\x06)",
+        "tar": rb"(?s).{257}ustar(\0|  \0)",
+    }
+    return next((kind for kind, mark in marks.items() if re.match(mark, content[:270])), None)
+
+
+class _Sink(io.BytesIO):
+    """Keeps up to ``held`` bytes, counts the rest, and stops the writer at the limit."""
+
+    def __init__(self, held: int) -> None:
+        super().__init__()
+        self.held, self.size = held, 0
+
+    def write(self, chunk: Any) -> int:
+        self.size += len(chunk)
+        check_bytes(self.size)
+        return super().write(chunk) if self.size <= self.held else len(chunk)
+
+
+def _expanded(expand: Callable[[Any, Any], None], content: Content) -> bytes:
+    """Large content is measured first, so that refusing it takes little memory."""
+    sink = _Sink(_HELD)
+    expand(pa.BufferReader(content), sink)
+    if sink.size > sink.held:
+        sink = _Sink(sink.size)
+        expand(pa.BufferReader(content), sink)
+    return sink.getvalue()
+
+
+def _through(opener: Callable[[Any], Any]) -> Callable[[Any, Any], None]:
+    return lambda packed, sink: shutil.copyfileobj(opener(packed), sink, 1 << 20)
+
+
+def _from_zip(content: Content) -> tuple[str, bytes] | None:
+    """The one file in the archive; None if it is an xlsx workbook."""
+    with zipfile.ZipFile(pa.BufferReader(content)) as archive:
+        sizes = {entry.filename: entry.file_size for entry in archive.infolist()}
+        check_bytes(sum(sizes.values()))
+        if "xl/workbook.xml" in sizes:
+            return None
+        if {"xl/workbook.bin", "META-INF/manifest.xml"} & set(sizes):
+            raise CorrlibError("it is an xlsb or OpenDocument file; save it as xlsx or CSV")
+        name = _only([name for name in sizes if not name.endswith("/")])
+        return PurePosixPath(name).name, archive.read(name)
+
+
+def _from_tar(content: Content) -> tuple[str, bytes] | None:
+    with tarfile.open(fileobj=pa.BufferReader(content), mode="r:") as archive:
+        name = _only([entry.name for entry in archive if entry.isfile()])
+        check_bytes(archive.getmember(name).size)
+        handle: Any = archive.extractfile(name)
+        return PurePosixPath(name).name, handle.read()
+
+
+def _only(names: list[str]) -> str:
+    names = [name for name in names if not _BESIDE.search(name)]
+    if not names:
+        raise CorrlibError("the archive holds no file of data; pack the trace again")
+    if len(names) > 1:
+        raise CorrlibError(f"the archive holds {listed(names)}; unpack it and name one of them")
+    return names[0]
+
+
+_ARCHIVES = {"zip": _from_zip, "tar": _from_tar}
+_STREAMS = {
+    "gzip": _through(gzip.open),
+    "bzip2": _through(bz2.open),
+    "xz": _through(lzma.open),
+    "zstd": _through(lambda packed: pa.CompressedInputStream(packed, "zstd")),
+    "Unix compress": lambda packed, sink: ncompress.decompress(io.BytesIO(packed.read()), sink),
+}

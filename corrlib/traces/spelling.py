@@ -1,0 +1,71 @@
+"""What numbers, dates and missing values look like: the first two passes both need to know."""
+
+import re
+
+
+def _number(decimal: str, thousands: str) -> str:
+    whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '’][0-9]{{3}})+)"
+    digits = rf"(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][+-]?[0-9]+)?"
+    return rf"^[+-]?(?:{digits}|(?i:inf|infinity))$"
+
+
+NUMBERS = {".": _number(".", ","), ",": _number(",", ".")}
+"""What a number looks like under each decimal mark."""
+PLAIN = {0x2212: "-", 0xA0: " ", 0x2009: " ", 0x202F: " ", 0xFF0E: "."}
+PLAIN |= {0xFF10 + digit: str(digit) for digit in range(10)}
+
+_ABSENT = ["", "-", "--", "?", "na", "n/a", "nan", "-nan", "nat", "null", "none", "<na>", "\\n"]
+_ABSENT += ["#n/a", "#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!", "unknown"]
+ABSENT = frozenset(
+    {"NaN", "NaT", *_ABSENT, *map(str.upper, _ABSENT), *map(str.capitalize, _ABSENT)}
+)
+
+MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+ZONES = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2, "eet": 2}
+ZONES |= {"eest": 3, "jst": 9, "est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6}
+ZONES |= {"pst": -8, "pdt": -7, "aest": 10, "aedt": 11}
+
+MONTH = rf"(?:{'|'.join(MONTHS)})(?:r?uary|ch|il|e|y|ust|t|t?ember|ober)?\.?"
+_WEEKDAY = r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? +"
+_NTH = r"\d\d?(?:st|nd|rd|th|\.)?"
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?[-/]\d\d?[-/]\d\d|\d\d\.\d\d\.\d\d"
+    rf"|{_NTH}[-/ ]?{MONTH}[-/ ,]*(?:\d{{4}}|\d\d)|{MONTH}[-/ ]+{_NTH}[-/ ,]+\d{{4}}"
+    rf"|\d{{4}}[-/ ]{MONTH}[-/ ]\d\d?|\d{{4}}年\d\d?月\d\d?日"
+)
+YEARLESS = rf"{MONTH}[- ]+{_NTH}|{_NTH}[-/ ]?{MONTH}|\d\d?[-/]\d\d?|\d\d?\.\d\d?\."
+_HALF = "(?:[ \xa0\u202f]?[ap][.]?m[.]?)?"
+_CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?" + _HALF
+_ZONE = rf"(?: ?(?:{'|'.join(ZONES)}))?(?:[+-]\d\d?(?::?\d\d)?| [+-][01]\d:?(?:00|30|45))?(?: utc)?"
+STAMP = (
+    rf"(?:{_WEEKDAY}{MONTH} +\d\d? +{_CLOCK}{_ZONE} \d{{4}}"
+    rf"|(?:{_WEEKDAY})?(?:{_DATE})(?:(?:[t_:-]|,? +| at ){_CLOCK}{_ZONE})?"
+    rf"|(?:{_WEEKDAY})?(?:{YEARLESS}),? +{_CLOCK}{_ZONE}"
+    rf"|\d{{8}}[t_-]\d{{6}}(?:\.\d+)?{_ZONE}|\d{{8}}[t -]{_CLOCK}{_ZONE})"
+)
+"""A date with or without its time, for Python and for Arrow alike. Ignore case."""
+DOTTED = (
+    rf"(?i)^((?:{_WEEKDAY})?(?:{_DATE}|{YEARLESS})(?:[t_-]|,? +))(\d\d?)[.h-](\d\d)"
+    rf"(?:[.-](\d\d(?:[.,]\d+)?))?({_HALF}{_ZONE})$"
+)
+"""A date whose time has no colons, as in 17-03-2025 8.42: the date, three parts and the rest."""
+
+_IS_NUMBER = re.compile("|".join(NUMBERS.values()))
+_IS_STAMP = re.compile(rf"\[?{STAMP}\]?", re.IGNORECASE)
+_IS_CLOCK = re.compile(rf"\d*{_CLOCK}{_ZONE}", re.IGNORECASE)
+_IS_DAYS = re.compile(r"\d+(-| days?,? )\d\d?:\d\d:\d\d(\.\d+)?")
+
+
+def is_number(text: str) -> bool:
+    """Whether ``text`` is a number under either decimal mark."""
+    return bool(_IS_NUMBER.match(text.translate(PLAIN)))
+
+
+def is_date(text: str) -> bool:
+    """Whether ``text`` is a date, with or without a time."""
+    return bool(_IS_STAMP.fullmatch(text))
+
+
+def is_clock(text: str) -> bool:
+    """Whether ``text`` is a time of day, or a duration such as 1:02:03 or 1-02:03:04."""
+    return bool(_IS_CLOCK.fullmatch(text) or _IS_DAYS.fullmatch(text))

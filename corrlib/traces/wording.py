@@ -1,0 +1,43 @@
+"""How the reader's messages spell options, cells, counts and lengths of time."""
+
+import shlex
+from collections.abc import Sequence
+
+import numpy as np
+
+_LENGTHS = {"years": 31_557_600, "days": 86400, "h": 3600, "min": 60, "s": 1}
+_FRACTIONS = {"ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+
+
+def option(name: str, value: object = ...) -> str:
+    """An option as the command line and as Python spell it."""
+    flag = "--" + name.replace("_", "-")
+    if value is ...:
+        return f"{flag} ({name}= in Python)"
+    typed = flag if value is True else f"{flag} {shlex.quote(str(value))}"
+    return f"{typed} ({name}={value!r} in Python)"
+
+
+def quoted(text: object) -> str:
+    """A cell or a line of the file, short enough for a message."""
+    text = str(text)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(items: Sequence[object]) -> str:
+    """The first few names, for a message."""
+    more = f" and {len(items) - 20:,} more" if len(items) > 20 else ""
+    return ", ".join(map(quoted, items[:20])) + more
+
+
+def counted(count: int | np.integer, noun: str) -> str:
+    """``1 row``, ``1,200 rows``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def lasting(seconds: float) -> str:
+    """``36.8 ms``, ``98.7 s``, ``2.93 min``, ``28 days``."""
+    units = [(name, size) for name, size in _LENGTHS.items() if seconds >= 2 * size]
+    units += [(name, size) for name, size in {"s": 1, **_FRACTIONS}.items() if seconds >= size]
+    name, size = units[0] if units else ("s", 1)
+    return f"{float(f'{seconds / size:.3g}'):,g} {name}"
