@@ -41,7 +41,7 @@ def files_in(path: Path) -> Iterator[tuple[str | None, Content]]:
         else:
             yield None, file_content(path)
     except FileNotFoundError:
-        raise CorrlibError(f"there is no {path}; check its name and folder") from None
+        raise CorrlibError(f"{path}: there is no such file or folder; check its name") from None
     except (
         OSError,
         EOFError,

@@ -54,7 +54,7 @@ def read_clean(content: Content, reading: Reading) -> Source | None:
     names = [str(i) for i in range(len(types))]
     options = (
         pyarrow.csv.ReadOptions(column_names=names),
-        pyarrow.csv.ParseOptions(separator, ignore_empty_lines=False),
+        pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
         pyarrow.csv.ConvertOptions(
             column_types=dict(zip(names, types, strict=True)), null_values=[""]
         ),
