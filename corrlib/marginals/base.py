@@ -1,7 +1,7 @@
 """What every distribution of one column offers."""
 
 from abc import abstractmethod
-from typing import Any
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -46,6 +46,22 @@ class Marginal(Part):
         return self.ppf(np.random.default_rng(rng).random(whole_number("n", n)))
 
     @property
-    def _dtype(self) -> Any:
+    def _dtype(self) -> str:
         """The dtype of a column that follows this distribution and has no trace behind it."""
         return "float64"
+
+
+class FrozenScipy(Protocol):
+    """A distribution of `scipy.stats` with its parameters, such as ``stats.gamma(2)``."""
+
+    def ppf(self, q: Any, /) -> Any:
+        """The quantile function."""
+
+
+MarginalLike: TypeAlias = Marginal | FrozenScipy
+"""What is taken wherever a distribution is asked for."""
+
+
+def dtype_of(marginal: Marginal) -> str:
+    """The dtype of a column that follows ``marginal`` and has no trace behind it."""
+    return marginal._dtype

@@ -1,21 +1,26 @@
 """Choosing a marginal for each column of a trace, and a column for each marginal."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
 from corrlib._checks import one_of
 from corrlib._column import Column, as_columns
 from corrlib._table import Table, per_column
-from corrlib._types import Floats
-from corrlib.marginals.base import Marginal
+from corrlib._types import Floats, Name
+from corrlib.marginals.base import Marginal, MarginalLike
 from corrlib.marginals.empirical import InterpolatedEmpirical, StepEmpirical
 from corrlib.marginals.standard import as_marginal
+
+MarginalChoice: TypeAlias = (
+    str | MarginalLike | Sequence[str | MarginalLike] | Mapping[Name, str | MarginalLike]
+)
+"""A method or a distribution: for every column, in a list with one each, or by column name."""
 
 _METHODS = ("auto", "step", "interpolated", "standard")
 _MOST_STEPS = 65536
 
 
-def fit_marginals(table: Table, marginals: Any = "auto") -> tuple[Marginal, ...]:
+def fit_marginals(table: Table, marginals: MarginalChoice = "auto") -> tuple[Marginal, ...]:
     """A marginal per column.
 
     ``marginals`` is a method or a distribution, a list with one per column, or a dict of them by
@@ -27,7 +32,7 @@ def fit_marginals(table: Table, marginals: Any = "auto") -> tuple[Marginal, ...]
     return tuple(map(_fit_one, table.columns, table.values, choices))
 
 
-def _fit_one(column: Column, values: Floats, choice: Any) -> Marginal:
+def _fit_one(column: Column, values: Floats, choice: str | MarginalLike) -> Marginal:
     if not isinstance(choice, str):
         return as_marginal(choice)
     method = one_of("marginals", choice, _METHODS)

@@ -166,26 +166,28 @@ def plain_name(name: str) -> str:
     return next((key for key, family in FAMILIES.items() if family.scipy_name == name), name)
 
 
-def scipy_family(law: Any, shapes: tuple[float, ...]) -> Family:
+def scipy_family(distribution: Any, shapes: tuple[float, ...]) -> Family:
     """Any other distribution of `scipy.stats`, with the support that it has at ``shapes``."""
 
     def moments(*given: float) -> tuple[float, float]:
-        mean, variance = law.stats(*given)
+        mean, variance = distribution.stats(*given)
         return mean, np.inf if np.isnan(variance) else variance
 
     return Family(
-        law.name,
-        scipy_shapes(law),
-        cdf=law.cdf,
-        sf=law.sf,
-        ppf=law.ppf,
-        logpdf=law.logpmf if hasattr(law, "pmf") else law.logpdf,
+        distribution.name,
+        scipy_shapes(distribution),
+        cdf=distribution.cdf,
+        sf=distribution.sf,
+        ppf=distribution.ppf,
+        logpdf=distribution.logpmf if hasattr(distribution, "pmf") else distribution.logpdf,
         moments=moments,
-        draw=lambda rng, n, *given: law.rvs(*given, size=n, random_state=rng).astype(np.float64),
-        support=law.support(*shapes),
+        draw=lambda rng, n, *given: distribution.rvs(*given, size=n, random_state=rng).astype(
+            np.float64
+        ),
+        support=distribution.support(*shapes),
     )
 
 
-def scipy_shapes(law: Any) -> tuple[str, ...]:
+def scipy_shapes(distribution: Any) -> tuple[str, ...]:
     """The names of a SciPy distribution's shape parameters."""
-    return tuple((law.shapes or "").replace(",", " ").split())
+    return tuple((distribution.shapes or "").replace(",", " ").split())

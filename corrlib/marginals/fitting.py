@@ -16,7 +16,7 @@ from corrlib.marginals.empirical import StepEmpirical, finite_sample
 from corrlib.marginals.estimators import Fit, Points
 from corrlib.marginals.families import FAMILIES, plain_name
 from corrlib.marginals.mixture import Mixture
-from corrlib.marginals.standard import Standard, _finite
+from corrlib.marginals.standard import Standard, finite_number
 
 _METHODS = ("least-squares", "likelihood")
 _FEWEST_ROWS = 5
@@ -46,7 +46,7 @@ def fit_distributions(
     sum; -inf if a value lies outside the support) and ``aic``.
     """
     one_of("method", method, _METHODS)
-    sample = _Sample(_numbers(values), None if shift is None else _finite("shift", shift))
+    sample = _Sample(_numbers(values), None if shift is None else finite_number("shift", shift))
     if families is None:  # with a free shift, a Lomax is the Pareto again
         families = [name for name in FAMILIES if name != "lomax" or shift is not None]
         if method == "likelihood" and shift == sample.ordered[0]:

@@ -11,7 +11,7 @@ from scipy.special import expit, logsumexp
 from corrlib._checks import whole_number
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
-from corrlib.marginals.base import Marginal
+from corrlib.marginals.base import Marginal, MarginalLike
 from corrlib.marginals.standard import as_marginal
 from corrlib.marginals.tabulated import FEWEST_TABULATED, QuantileTable
 
@@ -22,7 +22,9 @@ class Mixture(Marginal, tag="mixture"):
     The weights are equal unless given, and are divided by their sum.
     """
 
-    def __init__(self, components: Sequence[Any], weights: ArrayLike | None = None) -> None:
+    def __init__(
+        self, components: Sequence[MarginalLike], weights: ArrayLike | None = None
+    ) -> None:
         self.components = tuple(map(as_marginal, components))
         count = len(self.components)
         given = np.ones(count) if weights is None else np.asarray(weights, dtype=np.float64)
@@ -133,7 +135,7 @@ class Mixture(Marginal, tag="mixture"):
         return np.maximum(found, self.support()[0])
 
     @property
-    def _dtype(self) -> Any:
+    def _dtype(self) -> str:
         return np.result_type(*(component._dtype for component in self.components)).name
 
     def _state(self) -> dict[str, Any]:

@@ -42,10 +42,10 @@ class Standard(Marginal, tag="standard"):
     def __init__(self, family: str, **parameters: float) -> None:
         self.family = plain_name(family)
         named = FAMILIES.get(self.family)
-        law: Any = None if named else _scipy_law(family)
-        theirs = named.scipy_shapes if named else scipy_shapes(law)
+        generic: Any = None if named else _scipy_generic(family)
+        theirs = named.scipy_shapes if named else scipy_shapes(generic)
         names = named.shapes if named else theirs
-        self.is_discrete = hasattr(law, "pmf")
+        self.is_discrete = hasattr(generic, "pmf")
         defaults = {"shift": 0.0} if self.is_discrete else {"scale": 1.0, "shift": 0.0}
         aliases = {"loc": "shift", **dict(zip(theirs, names, strict=True))}
         if len(names) == 1:
@@ -57,11 +57,11 @@ class Standard(Marginal, tag="standard"):
                 f"{self.family} takes the parameters {', '.join(keys)}, "
                 f"but was given {', '.join(parameters) or 'none'}"
             )
-        self._parameters = {key: _finite(key, (defaults | given)[key]) for key in keys}
+        self._parameters = {key: finite_number(key, (defaults | given)[key]) for key in keys}
         self.scale = self._parameters.get("scale", 1.0)
         self.shift = self._parameters["shift"]
         self._shapes = tuple(self._parameters[key] for key in names)
-        self._form = named or scipy_family(law, self._shapes)
+        self._form = named or scipy_family(generic, self._shapes)
         self._check()
 
     def _check(self) -> None:
@@ -164,7 +164,7 @@ class Standard(Marginal, tag="standard"):
         return np.clip(z, *self._form.support) if self.family in FAMILIES else z
 
     @property
-    def _dtype(self) -> Any:
+    def _dtype(self) -> str:
         return "int64" if self.is_discrete and self.shift.is_integer() else "float64"
 
     def _state(self) -> dict[str, Any]:
@@ -180,35 +180,35 @@ def as_marginal(distribution: Any) -> Marginal:
     kinds = stats.rv_continuous | stats.rv_discrete
     if isinstance(distribution, kinds) and not distribution.numargs:
         distribution = distribution()
-    law = getattr(distribution, "dist", None)
-    if not isinstance(law, kinds):
+    generic = getattr(distribution, "dist", None)
+    if not isinstance(generic, kinds):
         raise CorrlibError(
             f"expected a marginal or a frozen scipy.stats distribution, not {distribution!r}; "
             "write it like stats.gamma(2, scale=3) or Standard('gamma', shape=2, scale=3)"
         )
-    if hasattr(law, "xk"):  # rv_discrete(values=...), whose only argument is its location
+    if hasattr(generic, "xk"):  # rv_discrete(values=...), whose only argument is its location
         return StepEmpirical(
-            law.xk + sum([*distribution.args, *distribution.kwds.values()]), law.pk
+            generic.xk + sum([*distribution.args, *distribution.kwds.values()]), generic.pk
         )
-    if type(_scipy_law(law.name)) is not type(law):
-        raise CorrlibError(f"this {law.name!r} is not SciPy's own; use an empirical marginal")
-    given = dict(zip([*scipy_shapes(law), "loc", "scale"], distribution.args, strict=False))
-    return Standard(law.name, **given, **distribution.kwds)
+    if type(_scipy_generic(generic.name)) is not type(generic):
+        raise CorrlibError(f"this {generic.name!r} is not SciPy's own; use an empirical marginal")
+    given = dict(zip([*scipy_shapes(generic), "loc", "scale"], distribution.args, strict=False))
+    return Standard(generic.name, **given, **distribution.kwds)
 
 
-def _scipy_law(name: str) -> Any:
+def _scipy_generic(name: str) -> Any:
     from scipy import stats
 
-    law = getattr(stats, str(name), None)
-    if not isinstance(law, stats.rv_continuous | stats.rv_discrete):
+    generic = getattr(stats, str(name), None)
+    if not isinstance(generic, stats.rv_continuous | stats.rv_discrete):
         raise CorrlibError(
             f"there is no family {name!r}; choose one of {', '.join(FAMILIES)}, "
             "or a distribution of scipy.stats"
         )
-    return law
+    return generic
 
 
-def _finite(name: str, value: Any) -> float:
+def finite_number(name: str, value: Any) -> float:
     try:
         number = float(value)
     except (TypeError, ValueError):

@@ -2,7 +2,7 @@
 
 import math
 from functools import cached_property
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -97,7 +97,7 @@ class DiscretePhaseType(AbsorbingChain, tag="discrete-phase-type"):
         return np.maximum.accumulate(self.cdf(np.arange(int(count))))
 
     @property
-    def _dtype(self) -> Any:
+    def _dtype(self) -> str:
         return "int64"
 
     def _curve(self, x: Floats, which: int) -> Floats:
@@ -161,5 +161,5 @@ class FiniteSupport(StepEmpirical, DiscretePhaseType, tag="finite-support"):
         return f"<FiniteSupport on {self.order:,} values>"
 
     @property
-    def _dtype(self) -> Any:
+    def _dtype(self) -> str:
         return "float64" if (self.values % 1).any() else "int64"

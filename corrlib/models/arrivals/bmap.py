@@ -1,6 +1,6 @@
 """The batch Markovian arrival process."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from corrlib._roles import assign_roles
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Ints, Seed, TraceLike
 from corrlib.errors import CorrlibError
+from corrlib.marginals import InterpolatedEmpirical, Marginal, StepEmpirical
 from corrlib.models.arrivals import process
 from corrlib.models.arrivals.convergence import Convergence
 from corrlib.models.arrivals.trace import positive_gaps, with_gaps_named
@@ -32,28 +33,56 @@ MIN_ROWS = 10
 
 
 class BMAP(Model, tag="bmap"):
-    """f(x₁, m₁, ..., xₙ, mₙ) = π exp(D0 x₁) D[m₁] ⋯ exp(D0 xₙ) D[mₙ] 1: gaps x with marks m.
+    """``f(x₁, m₁, ..., xₙ, mₙ) = π exp(D0 x₁) D[m₁] ⋯ exp(D0 xₙ) D[mₙ] 1``: gaps x with marks m.
 
     A Markov chain moves from state i to j silently at the rate ``D0[i, j]``, and with an arrival of
     mark m at the rate ``D[m][i, j]``. The rows of D0 + Σ D[m] sum to zero. A row of output is the
-    gap before an arrival and its size, drawn from ``sizes[m]``, a number or a distribution; by
-    default it is the batch size m + 1, and a single mark has none.
+    gap before an arrival and its size.
 
-    ``edges`` tell a size's mark, for `log_likelihood`. Each of ``others`` is a further column,
-    given as ``sizes`` is. Column i holds the ``roles[i]``-th of gap, size and others.
+    Parameters
+    ----------
+    D0 : array_like
+        The silent rates, n by n, with a negative diagonal.
+    D : array_like
+        The rates with an arrival, an n by n matrix for each mark.
+    sizes : sequence of numbers or distributions, optional
+        One for each mark. By default mark m is the batch size m + 1, and a single mark has no size.
+    edges : array_like, optional
+        The sizes at which the marks part, for `log_likelihood`.
+    others : sequence, optional
+        Further columns, each given as ``sizes`` is.
+    columns : sequence of str, optional
+        The names of the columns.
+    roles : sequence of int, optional
+        Column i holds the ``roles[i]``-th of the gap, any size and the others.
+    convergence : Convergence, optional
+        The report that `fit` makes.
+
+    References
+    ----------
+    Klemm, Lindemann and Lohmann (2003). Modeling IP traffic using the batch Markovian arrival
+    process.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> packets = cl.BMAP([[-4]], [[[3]], [[1]]], sizes=[40, 1500])
+    >>> packets.rate, packets.mark_probabilities.tolist()
+    (4.0, [0.75, 0.25])
     """
 
     _description = "a Markovian arrival process whose arrivals carry the other columns"
     _needs: ClassVar[tuple[str, ...]] = ("gaps", "work")
+    _limits: ClassVar[tuple[str, ...]] = ("size classes",)
 
     def __init__(
         self,
         D0: ArrayLike,
         D: ArrayLike,
         *,
-        sizes: Any = None,
+        sizes: emissions.Given | None = None,
         edges: ArrayLike | None = None,
-        others: Sequence[Any] = (),
+        others: Sequence[emissions.Given] = (),
         columns: Sequence[Column | str] | None = None,
         roles: Sequence[int] | None = None,
         convergence: Convergence | None = None,
@@ -63,12 +92,14 @@ class BMAP(Model, tag="bmap"):
         marks = len(self.D)
         if sizes is None and marks > 1:
             sizes = range(1, marks + 1)
-        self.sizes = None if sizes is None else emissions.as_laws("sizes", sizes, [marks])
+        self.sizes = None if sizes is None else emissions.as_distributions("sizes", sizes, [marks])
         self.edges = None if edges is None else checked_edges(edges, marks)
-        self._others = tuple(emissions.as_laws("each of others", o, [marks]) for o in others)
-        self._laws = ((self.sizes,) if self.sizes else ()) + self._others
+        self._others = tuple(
+            emissions.as_distributions("each of others", o, [marks]) for o in others
+        )
+        self._distributions = ((self.sizes,) if self.sizes else ()) + self._others
         names = ["interarrival", "size"][: 2 if self.sizes else 1]
-        named, self._roles = emissions.arrange(columns, roles, names, [None, *self._laws])
+        named, self._roles = emissions.arrange(columns, roles, names, [None, *self._distributions])
         self._columns = assign_roles(named, named[self._roles.index(0)].name)
         if not isinstance(convergence, Convergence | None):
             raise CorrlibError("convergence is the report that fit makes; leave it out")
@@ -93,13 +124,30 @@ class BMAP(Model, tag="bmap"):
         progress: bool = False,
         rng: Seed = None,
     ) -> Self:
-        """Fit ``order`` states by EM, with the classes of the column ``size`` as marks.
+        """Fit the states by EM, with classes of sizes as the marks.
 
-        Class k holds ``edges[k - 1] <= size < edges[k]``. Without ``edges``, ``classes`` of them
-        come from the data: three by default, or one for each category. ``sizes="empirical"`` draws
-        a size from its class's own values, which the model then embeds; ``"mean"`` gives its mean,
-        as Klemm, Lindemann and Lohmann (2003) do. Further columns depend on the class alone.
-        The other options are those of `MAP.fit`.
+        Parameters
+        ----------
+        trace : DataFrame, Series, array, or a list of them
+            The rows, or several independent sequences of them.
+        order : int
+            The number of states.
+        classes : int, optional
+            How many classes of sizes to find: three by default, or one for each category.
+        edges : array_like, optional
+            Instead: class k holds ``edges[k - 1] <= size < edges[k]``.
+        sizes : {"empirical", "mean"}
+            Draw a size from its class's own values, which the model then embeds; or give the
+            class's mean, as Klemm, Lindemann and Lohmann (2003) do.
+        gap, size : str or int, optional
+            The columns of the gaps and of the sizes, if they are not those that the trace names.
+        structure, shape, restarts, max_iterations, tolerance, progress, rng
+            The options of EM, as in `MAP.fit`.
+
+        Returns
+        -------
+        BMAP
+            Its further columns depend on the class alone.
         """
         from corrlib.models.arrivals.fitting import Fitter
 
@@ -120,8 +168,10 @@ class BMAP(Model, tag="bmap"):
         elif classes not in (None, 1) or edges is not None:
             raise CorrlibError("the trace has no sizes to divide into classes; add such a column")
         D0, D, report = fitter.fit(gaps, marks, count, table.bounds)
-        rest, roles = emissions.roles_of(table, gap_at, size_at)
-        others = [emissions.fit_laws(table.columns[i], table.values[i], marks, count) for i in rest]
+        rest, roles = emissions.column_order(table, gap_at, size_at)
+        others = [
+            emissions.fit_by_group(table.columns[i], table.values[i], marks, count) for i in rest
+        ]
         model = cls(
             D0,
             D,
@@ -151,7 +201,18 @@ class BMAP(Model, tag="bmap"):
         return self.D.sum(axis=2) @ self.stationary / self.rate
 
     def mark_transitions(self, lag: int = 1) -> Floats:
-        """T[a, b] = P(mark b, ``lag`` arrivals after mark a); NaN if a never occurs."""
+        """T[a, b] = P(mark b, ``lag`` arrivals after mark a); NaN if a never occurs.
+
+        Parameters
+        ----------
+        lag : int
+            The arrivals from one mark to the other.
+
+        Returns
+        -------
+        numpy.ndarray
+            A row for each earlier mark.
+        """
         between = np.linalg.matrix_power(self._steps.sum(axis=0), whole_number("lag", lag, 1) - 1)
         joint = self.stationary_at_arrivals @ self._steps @ between @ self._steps.sum(axis=2).T
         with np.errstate(invalid="ignore"):
@@ -162,28 +223,84 @@ class BMAP(Model, tag="bmap"):
         return PhaseType(self.stationary_at_arrivals, self.D0)
 
     def moment(self, k: int) -> float:
-        """E[X^k] = k! π (-D0)^(-k) 1, of a gap X."""
+        """E[X^k] = k! π (-D0)^(-k) 1, of a gap X.
+
+        Parameters
+        ----------
+        k : int
+            The degree.
+
+        Returns
+        -------
+        float
+            The moment.
+        """
         return float(self.stationary_at_arrivals @ self._power(k).sum(axis=1))
 
     def joint_moment(self, i: int = 1, j: int = 1, *, lag: int = 1) -> float:
-        """E[X[t]^i X[t + lag]^j] = i! j! π (-D0)^(-i) P^lag (-D0)^(-j) 1, with P = (-D0)⁻¹ Σ D."""
+        """E[X[t]^i X[t + lag]^j] = i! j! π (-D0)^(-i) P^lag (-D0)^(-j) 1, with P = (-D0)⁻¹ Σ D.
+
+        Parameters
+        ----------
+        i, j : int
+            The degrees of the earlier and the later gap.
+        lag : int
+            The arrivals between them.
+
+        Returns
+        -------
+        float
+            The moment.
+        """
         between = np.linalg.matrix_power(self._steps.sum(axis=0), whole_number("lag", lag, 1))
         later = self._power(j).sum(axis=1)
         return float(self.stationary_at_arrivals @ self._power(i) @ between @ later)
 
     def autocorrelation(self, lags: int = 20) -> Floats:
-        """corr(X[t], X[t + h]) of the gaps, for h = 0, ..., ``lags``."""
+        """corr(X[t], X[t + h]) of the gaps, for h = 0, ..., ``lags``.
+
+        Parameters
+        ----------
+        lags : int
+            The last lag.
+
+        Returns
+        -------
+        numpy.ndarray
+            The exact correlations, from lag 0.
+        """
         return emissions.as_correlations(self._covariances(lags, ()))[:, 0, 0]
 
     def correlations(self, lags: int = 5) -> Floats:
-        """R[h, i, j] = corr(X_i[t], X_j[t + h]) of the columns, for h = 0, ..., ``lags``."""
-        by_role = emissions.as_correlations(self._covariances(lags, self._laws))
+        """R[h, i, j] = corr(X_i[t], X_j[t + h]) of the columns, for h = 0, ..., ``lags``.
+
+        Parameters
+        ----------
+        lags : int
+            The last lag.
+
+        Returns
+        -------
+        numpy.ndarray
+            The exact correlations, of shape (lags + 1, columns, columns).
+        """
+        by_role = emissions.as_correlations(self._covariances(lags, self._distributions))
         return by_role[:, self._roles][:, :, self._roles]
 
     def log_likelihood(self, trace: TraceLike) -> float:
         """log f of the trace's gaps and marks, per row; each sequence starts stationary.
 
         Zero gaps are read as `fit` reads them. With one mark the gaps alone will do.
+
+        Parameters
+        ----------
+        trace : DataFrame, Series, array, or a list of them
+            The rows to score.
+
+        Returns
+        -------
+        float
+            The natural logarithm, per row.
         """
         table = as_table(trace)
         gap_at = 0
@@ -201,7 +318,7 @@ class BMAP(Model, tag="bmap"):
         values = table.values[table.index(self.columns[self._roles.index(1)])]
         if self.edges is not None:
             return classify(values, self.edges)
-        low, high = np.array([law.support() for law in self.sizes]).T
+        low, high = np.array([each.support() for each in self.sizes]).T
         order = np.argsort(low)
         if (high[order[:-1]] >= low[order[1:]]).any():
             raise CorrlibError("the marks' sizes overlap, so a size tells no mark; give edges")
@@ -223,11 +340,11 @@ class BMAP(Model, tag="bmap"):
             power = i * power @ sojourn
         return power
 
-    def _covariances(self, lags: int, columns: Sequence[emissions.Laws]) -> Floats:
+    def _covariances(self, lags: int, columns: Sequence[emissions.Distributions]) -> Floats:
         """Of the gap and ``columns``, from E[centred value; next state | state] of each."""
         start, steps, shares = self.stationary_at_arrivals, self._steps, self.mark_probabilities
         step, mean = steps.sum(axis=0), self.moment(1)
-        moments = np.array([emissions.law_moments(c) for c in columns]).reshape(-1, 2, len(steps))
+        moments = np.array([emissions.moments(c) for c in columns]).reshape(-1, 2, len(steps))
         means = np.array([emissions.centred(m, shares) for m in moments[:, 0]]).reshape(
             -1, len(steps)
         )
@@ -253,8 +370,30 @@ class BMAP(Model, tag="bmap"):
                 ticks = np.floor(gaps)
                 times = clock + np.cumsum(gaps - ticks)
                 gaps, clock = ticks + np.diff(np.floor(times), prepend=0.0), times[-1] % 1
-            block = [gaps, *(emissions.draw(column, marks, rng) for column in self._laws)]
+            block = [gaps, *(emissions.draw(column, marks, rng) for column in self._distributions)]
             yield [block[role] for role in self._roles]
+
+    def _scaled(self, rate: float, factors: Mapping[int, float]) -> Model:
+        """The same family with faster rates. Factors that it cannot take in go to a wrapper."""
+        drawn, edges, left = list(self._distributions), self.edges, {}
+        for place, factor in factors.items():
+            role, dtype = self._roles[place] - 1, self._columns[place].dtype
+            exact = dtype == "float64" or (dtype == "int64" and factor % 1 == 0)
+            if exact and all(stretched := [_stretched(each, factor) for each in drawn[role]]):
+                drawn[role] = tuple(filter(None, stretched))
+                edges = edges * factor if edges is not None and role == 0 else edges
+            else:
+                left[place] = factor
+        D0, D = process.summing_to_zero(self.D0 * rate, self.D * rate)
+        sizes = drawn.pop(0) if self.sizes else None
+        changes = {"D0": D0, "D": D, "sizes": sizes, "edges": edges, "others": drawn}
+        model = self._of_marks(BMAP._state(self) | changes | {"convergence": None})
+        return Model._scaled(model, 1.0, left) if left else model
+
+    @classmethod
+    def _of_marks(cls, state: dict[str, Any]) -> Self:
+        """A model of this class from the arguments of a BMAP."""
+        return cls(**state)
 
     def _facts(self) -> dict[str, Any]:
         facts: dict[str, Any] = {"order": self.order}
@@ -262,7 +401,7 @@ class BMAP(Model, tag="bmap"):
             facts["marks"] = len(self.D)
             if self.edges is not None:
                 facts["edges"] = self.edges
-            facts["mean sizes"] = emissions.law_moments(self.sizes)[0]
+            facts["mean sizes"] = emissions.moments(self.sizes)[0]
             facts["mark shares"] = self.mark_probabilities
         facts |= {"mean gap": self.moment(1), "lag-1 correlation": self.autocorrelation(1)[1]}
         if self.convergence is not None:
@@ -283,3 +422,12 @@ class BMAP(Model, tag="bmap"):
             "roles": self._roles,
             "convergence": self.convergence,
         }
+
+
+def _stretched(distribution: Marginal, factor: float) -> Marginal | None:
+    """That of ``factor`` times X, for the empirical distributions that a fit gives."""
+    if isinstance(distribution, StepEmpirical):
+        return StepEmpirical(distribution.values * factor, distribution.probabilities)
+    if isinstance(distribution, InterpolatedEmpirical):
+        return InterpolatedEmpirical(distribution.levels, distribution.values * factor)
+    return None

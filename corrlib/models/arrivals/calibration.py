@@ -28,6 +28,8 @@ _MOST_STEPS = 40
 _SAMPLED_ROWS = 200_000
 _NO_WAIT = 0.002
 """In service times. It is added to both waits, so that next to nothing counts as nothing."""
+_LIGHT, _SHORT_WAIT = 0.3, 0.05
+"""Below this load a longer wait is added, lest waits that hardly matter bend the whole fit."""
 _POOR = 1.5
 
 # What a miss counts for, where the logarithm of one load's ratio of waits counts 1.
@@ -79,7 +81,7 @@ class _Targets:
     def __init__(self, queue: TraceQueue, gaps: Floats) -> None:
         table, n = queue.table, len(gaps)
         self.gaps, self.loads = gaps, queue.loads
-        self.floor = _NO_WAIT * self.loads
+        self.floor = np.where(self.loads < _LIGHT, _SHORT_WAIT, _NO_WAIT) * self.loads
         self.waits = queue.target / queue.mean_gap + self.floor
         work = np.ones(n) if queue.work is None else table.values[queue.work]
         self.variation = float(np.var(work / work.mean()))
@@ -132,7 +134,7 @@ class _Targets:
         spread = np.log((variances + 0.01) / (self._variances + 0.01))
         parts = (
             _CDF_WEIGHT * (levels.cdf(self._quantiles) - self._cdf) / np.sqrt(len(self._cdf)),
-            _CORRELATION_WEIGHT * np.tanh((correlations - self._correlations) / self._span),
+            _CORRELATION_WEIGHT * np.arcsinh((correlations - self._correlations) / self._span),
             _VARIANCE_WEIGHT * spread / np.sqrt(len(self._windows)),
             _RARITY_WEIGHT * np.maximum(rarity, 0),
             _START_WEIGHT * (levels.point - start.point),

@@ -3,7 +3,7 @@
 A customer's wait is distributed as the highest point of a path that falls during gaps and rises
 during services, as the levels are reversible. With A and D the rates among falling and among
 rising phases, and B and C those between them, the phase in which the path first regains its height
-has the law Φ that solves the Riccati equation B + AΦ + ΦD + ΦCΦ = 0.
+has the distribution Φ that solves the Riccati equation B + AΦ + ΦD + ΦCΦ = 0.
 """
 
 import numpy as np

@@ -71,9 +71,9 @@ class Levels:
         return correlations, variance[..., None] + 2 * (strengths @ sums)[..., 0, :], cycles
 
     def phases(self) -> tuple[Floats, Floats]:
-        """Each phase's rate, and the law of the next gap's first phase.
+        """Each phase's rate, and the distribution of the next gap's first phase.
 
-        That law has a row for each level that a gap ends in, and a last for the stationary state.
+        That has a row for each level that a gap ends in, and a last for the stationary state.
         """
         batch = self.point.shape[:-1]
         rates = np.repeat(self.shape / self.means, self.shape, axis=-1)

@@ -1,7 +1,7 @@
 """The Markovian arrival process."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -23,22 +23,43 @@ from corrlib.phasetype.matching import lag_one_matrices, map_matrices
 
 
 class MAP(BMAP, tag="map"):
-    """f(x₁, ..., xₙ) = π exp(D0 x₁) D1 ⋯ exp(D0 xₙ) D1 1: a `BMAP` with one mark.
+    """``f(x₁, ..., xₙ) = π exp(D0 x₁) D1 ⋯ exp(D0 xₙ) D1 1``: a `BMAP` with one mark.
 
     A Markov chain moves from state i to j silently at the rate ``D0[i, j]``, and with an arrival at
-    the rate ``D1[i, j]``. The rows of D0 + D1 sum to zero. Each of ``others`` is the distribution
-    of a further column, independent of the gaps.
+    the rate ``D1[i, j]``. The rows of D0 + D1 sum to zero.
+
+    Parameters
+    ----------
+    D0, D1 : array_like
+        The silent rates and those with an arrival, n by n.
+    others : sequence of numbers or distributions, optional
+        Further columns, independent of the gaps.
+    columns : sequence of str, optional
+        The names of the columns.
+    roles : sequence of int, optional
+        Column i holds the ``roles[i]``-th of the gap, any size and the others.
+    convergence : Convergence, optional
+        The report that `fit` makes.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> bursts = cl.MAP([[-10, 0], [0, -1]], [[9.5, 0.5], [0.1, 0.9]])
+    >>> round(bursts.rate, 3), bursts.autocorrelation(2).round(3).tolist()
+    (2.5, [1.0, 0.294, 0.25])
     """
 
     _description = "a Markovian arrival process"
     _needs = ("gaps",)
+    _limits = ("gaps only",)
+    _variants: ClassVar[Mapping[str, Mapping[str, Any]]] = {"map-queue": {"method": "queue"}}
 
     def __init__(
         self,
         D0: ArrayLike,
         D1: ArrayLike,
         *,
-        others: Sequence[Any] = (),
+        others: Sequence[emissions.Given] = (),
         columns: Sequence[Column | str] | None = None,
         roles: Sequence[int] | None = None,
         convergence: Convergence | None = None,
@@ -134,7 +155,7 @@ class MAP(BMAP, tag="map"):
             gaps = positive_gaps(table, gap_at, warn=True)
             marks = np.zeros(len(gaps), dtype=np.int64)
             D0, (D1,), report = fitter.fit(gaps, marks, 1, table.bounds)
-        rest, roles = emissions.roles_of(table, gap_at)
+        rest, roles = emissions.column_order(table, gap_at)
         others = fit_marginals(table.select(rest))
         model = cls(D0, D1, others=others, columns=table.columns, roles=roles, convergence=report)
         warn_of_lost_dependence(table, model, "bmap joins sizes to the gaps", concerning=rest)
@@ -233,7 +254,14 @@ class MAP(BMAP, tag="map"):
         distribution = PhaseType.from_moments(moments)
         return cls(*lag_one_matrices(distribution, autocorrelation, max_order), columns=columns)
 
+    @classmethod
+    def _of_marks(cls, state: dict[str, Any]) -> Self:
+        return cls(**cls._without_marks(state))
+
     def _state(self) -> dict[str, Any]:
-        state = super()._state()
-        shared = {key: state[key] for key in ("columns", "roles", "convergence")}
-        return {"D0": self.D0, "D1": self.D1, "others": [law for (law,) in self._others], **shared}
+        return self._without_marks(super()._state())
+
+    @staticmethod
+    def _without_marks(state: dict[str, Any]) -> dict[str, Any]:
+        shared = {key: state[key] for key in ("D0", "columns", "roles", "convergence")}
+        return {"D1": state["D"][0], "others": [each for (each,) in state["others"]], **shared}

@@ -66,7 +66,7 @@ def summing_to_zero(D0: Floats, D: Floats) -> tuple[Floats, Floats]:
 
 
 def stationary_vectors(D0: Floats, D: Floats) -> tuple[Floats, Floats]:
-    """The law of the state at a random time, and just after an arrival."""
+    """The distribution of the state at a random time, and just after an arrival."""
     in_time = stationary_vector(D0 + D.sum(axis=0))
     entering = in_time @ D.sum(axis=0)
     if not entering.any():

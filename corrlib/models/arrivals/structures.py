@@ -22,7 +22,7 @@ _LEAST_SHARE = 1e-14
 
 
 class Parameters(NamedTuple):
-    """Each state's rate, its exits' probabilities, and the law of a sequence's first state."""
+    """Each state's rate, its exits' probabilities, and its chance of opening a sequence."""
 
     rates: Floats
     exits: Floats

@@ -137,7 +137,3 @@ def column_order(table: Table, *leading: int | None) -> tuple[list[int], list[in
     first = [i for i in leading if i is not None]
     rest = [i for i in range(len(table.columns)) if i not in first]
     return rest, np.argsort(first + rest).tolist()
-
-
-Laws, as_laws, fit_laws = Distributions, as_distributions, fit_by_group
-law_moments, roles_of = moments, column_order

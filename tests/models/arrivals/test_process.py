@@ -144,3 +144,17 @@ def test_a_damaged_file_is_refused(key, value, tmp_path):
     path.write_text(json.dumps(document))
     with pytest.raises(cl.CorrlibError, match=f"damaged.*{key}"):
         cl.load(path)
+
+
+def test_scaling_keeps_the_family():
+    silent, small, big = [[-12.0, 1.0], [0.3, -1.5]], [[8, 0.4], [0, 0.2]], [[2, 0.6], [0.1, 0.9]]
+    marked = cl.BMAP(silent, [small, big], sizes=[40, 1500], edges=[576])
+    plain = cl.MAP(silent, np.add(small, big), others=[7], columns=["interarrival", "size"])
+    for model in (marked, plain):
+        busier = model.scaled(rate=1.25, columns={"size": 2})
+        assert type(busier) is type(model)
+        assert busier.rate == pytest.approx(1.25 * model.rate)
+        np.testing.assert_allclose(busier.sample(99, rng=0), model.sample(99, rng=0) * [0.8, 2])
+    assert marked.scaled(columns={"size": 2}).edges.tolist() == [1152]
+    halved = plain.scaled(rate=2, columns={"size": 0.5}).sample(1000, rng=0)
+    assert halved["size"].mean() == pytest.approx(3.5, abs=0.01)
