@@ -1,0 +1,36 @@
+"""Which scenario and which seed each run gets."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrlib.models.base import Model
+
+
+@dataclass(frozen=True)
+class Design:
+    """Runs 0 and 1 share a scenario, run 2 has its own, and so on in threes.
+
+    The pairs show the simulation's noise, and two runs in three still bring a new period. Every
+    seed follows from ``entropy`` and a number alone, so that neither the order in which runs finish
+    nor how many there are changes any of them.
+    """
+
+    model: Model
+    entropy: int
+    scenarios: bool
+
+    def period(self, run: int) -> int:
+        """The number of the run's scenario."""
+        return 2 * (run // 3) + (run % 3 == 2) if self.scenarios else 0
+
+    def model_of(self, period: int) -> Model:
+        """That scenario."""
+        return self.model.scenario(self._generator(0, period)) if self.scenarios else self.model
+
+    def generator_of(self, run: int) -> np.random.Generator:
+        """The run's own random numbers."""
+        return self._generator(1, run)
+
+    def _generator(self, *key: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.entropy, spawn_key=key))

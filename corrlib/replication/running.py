@@ -1,0 +1,192 @@
+"""Running a simulation over scenarios, here or on an executor."""
+
+import math
+import traceback
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from corrlib._checks import whole_number
+from corrlib._progress import progress
+from corrlib._types import Seed
+from corrlib.errors import CorrlibError, CorrlibWarning
+from corrlib.models.base import Model
+from corrlib.replication.design import Design
+from corrlib.replication.result import Replications
+
+Simulation = Callable[[Model, np.random.Generator], float | Mapping[Any, float]]
+_Job = tuple[int, Model, np.random.Generator]
+
+
+class _Failure(NamedTuple):
+    """As text, since an exception may not survive the way back from another process."""
+
+    error: str
+    traceback: str
+
+
+_Outcome = dict[Hashable, float] | _Failure
+
+
+def replicate(
+    model: Model,
+    simulate: Simulation,
+    runs: int = 100,
+    *,
+    rng: Seed = None,
+    executor: Executor | None = None,
+    scenarios: bool = True,
+) -> Replications:
+    """Run a simulation over scenarios of a model, for the range to expect in another period.
+
+    Parameters
+    ----------
+    model : Model
+        A fitted model, or one scaled from it.
+    simulate : callable
+        ``simulate(model, rng)`` makes one run from the scenario and the NumPy generator that it is
+        given. It returns a number, or a dict of numbers. For a pool of processes, define it at the
+        top level of a module.
+    runs : int
+        How often to call it. A range of 90% needs 19 runs, and is steady from about 100.
+    rng : int, Generator or None
+        The seed. It gives the same runs on any executor, and more runs begin with the same ones.
+    executor : concurrent.futures.Executor or dask.distributed.Client, optional
+        Where to run; by default here, one run after another. It is left open.
+    scenarios : bool
+        False runs the model itself every time. That takes the model for the whole truth, and suits
+        one that was built from parameters.
+
+    Returns
+    -------
+    Replications
+        The runs, their range, and how much of it is noise and how much is the input's.
+
+    Raises
+    ------
+    CorrlibError
+        If every run fails. Otherwise a run that fails is left out, listed and warned of.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> model = cl.fit(cl.datasets.stand_in("bc-paug89", 1000), "iid")
+    >>> def mean_gap(model, rng):
+    ...     return model.sample(1000, rng)["interarrival"].mean()
+    >>> result = cl.replicate(model, mean_gap, runs=30, rng=0)
+    >>> low, high = result.interval()
+    >>> len(result.runs), low < high
+    (30, True)
+    """
+    if not isinstance(model, Model):
+        raise CorrlibError(f"model must be a corrlib model, not a {type(model).__name__}; fit one")
+    if not callable(simulate):
+        raise CorrlibError(f"simulate must be a function of (model, rng), not {simulate!r}")
+    runs = whole_number("runs", runs, 1)
+    pool = _checked(executor)
+    design = Design(model, int(np.random.default_rng(rng).integers(1 << 63)), bool(scenarios))
+
+    outcomes: dict[int, _Outcome] = {}
+    with progress(runs, "Replicating") as bar:
+        for run, outcome in _outcomes(simulate, _jobs(design, runs), pool):
+            outcomes[run] = outcome
+            bar.update()
+
+    done = {run: found for run in range(runs) if isinstance(found := outcomes[run], dict)}
+    failed = {run: found for run in range(runs) if isinstance(found := outcomes[run], _Failure)}
+    if failed:
+        run, first = next(iter(failed.items()))
+        if not done:
+            raise CorrlibError(
+                f"every run failed, the first with {first.error}\n\n{first.traceback}"
+            )
+        warnings.warn(
+            f"{len(failed)} of {runs} runs failed, first run {run} with {first.error}; see "
+            "`failures`. If the hardest periods are those that fail, the range is too hopeful",
+            CorrlibWarning,
+            stacklevel=2,
+        )
+    names = list(dict.fromkeys(name for outputs in done.values() for name in outputs))
+    rows = [[outputs.get(name, math.nan) for name in names] for outputs in done.values()]
+    return Replications(
+        design,
+        pd.DataFrame(rows, pd.Index(done, name="run"), pd.Index(names, tupleize_cols=False)),
+        pd.DataFrame(list(failed.values()), pd.Index(failed, name="run"), _Failure._fields),
+    )
+
+
+def _checked(executor: Any) -> Executor | None:
+    if hasattr(executor, "get_executor"):  # Dask's client, which would otherwise hash the model
+        return executor.get_executor(pure=False)  # type: ignore[no-any-return]
+    if executor is not None and (isinstance(executor, type) or not hasattr(executor, "submit")):
+        raise CorrlibError(
+            f"executor must be one like concurrent.futures.ThreadPoolExecutor(), not {executor!r}"
+        )
+    return executor  # type: ignore[no-any-return]
+
+
+def _jobs(design: Design, runs: int) -> Iterator[_Job]:
+    """Scenarios are drawn here, where the model's pilot runs are made only once."""
+    period, model = -1, design.model
+    for run in range(runs):
+        if design.period(run) != period:
+            period = design.period(run)
+            model = design.model_of(period)
+        yield run, model, design.generator_of(run)
+
+
+def _outcomes(
+    simulate: Simulation, jobs: Iterator[_Job], executor: Executor | None
+) -> Iterator[tuple[int, _Outcome]]:
+    """Each run's number and outcome, as they finish."""
+    if executor is None:
+        yield from ((run, _run(simulate, model, rng)) for run, model, rng in jobs)
+        return
+    pending: dict[Future[_Outcome], int] = {}
+    try:
+        for run, model, rng in jobs:
+            try:
+                pending[executor.submit(_run, simulate, model, rng)] = run
+            except BrokenExecutor as error:
+                yield run, _failure(error)
+        for future in as_completed(pending):
+            try:
+                outcome = future.result()
+            except Exception as error:  # the job could not be sent, or its worker died
+                outcome = _failure(error)
+            yield pending[future], outcome
+    finally:  # after an interrupt, leave no work behind on the user's executor
+        for future in pending:
+            future.cancel()
+
+
+def _run(simulate: Simulation, model: Model, rng: np.random.Generator) -> _Outcome:
+    try:
+        result = simulate(model, rng)
+        named = isinstance(result, Mapping | pd.Series)
+        items = result.items() if named else [("value", result)]  # type: ignore[union-attr]
+        outputs = {name: _number(value) for name, value in items}
+        if all(map(math.isnan, outputs.values())):
+            raise CorrlibError(f"simulate returned {result!r}, which holds no number")
+    except (Exception, SystemExit) as error:
+        return _failure(error)
+    return outputs
+
+
+def _number(value: Any) -> float:
+    if np.ndim(value) or not hasattr(value, "__float__") or isinstance(value, str | np.timedelta64):
+        raise CorrlibError(
+            f"simulate must return a number or a dict of numbers, not a {type(value).__name__}"
+        )
+    return float(value)
+
+
+def _failure(error: BaseException) -> _Failure:
+    text = f"{type(error).__name__}: {error}".removesuffix(": ")
+    if "pickle" in text.lower():
+        text += " (for a pool of processes, define simulate at the top level of a module)"
+    return _Failure(text, "".join(traceback.format_exception(error)))
