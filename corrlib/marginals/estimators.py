@@ -133,11 +133,16 @@ def _solved(
     return best - 10, float(found["fvec"] @ found["fvec"])
 
 
-def likelihood(name: str, points: Points, pin: float | None, ends: tuple[float, float]) -> Fit:
-    """Maximise Σ log f(x_i), over supports that reach at least to both ``ends``."""
+def likelihood(
+    name: str, points: Points, pin: float | None, ends: tuple[float, float], bounds: Points | None
+) -> Fit:
+    """Maximise Σ log f(x_i) + Σ log(1 - F(bound_i)), over supports that reach to both ``ends``.
+
+    The shares of ``bounds`` are in units of the values that were seen.
+    """
     from scipy.optimize import minimize
 
-    if name == "normal":
+    if name == "normal" and bounds is None:
         mean = float(points.shares @ points.x)
         return (), float(np.sqrt(points.shares @ (points.x - mean) ** 2)), mean
     family = _Coordinates(name, pin)
@@ -147,6 +152,8 @@ def likelihood(name: str, points: Points, pin: float | None, ends: tuple[float, 
     def fit(theta: Floats) -> Fit:
         """The last two coordinates place the lower end, and the upper end or the median."""
         shapes = family.shapes(theta)
+        if name == "normal":
+            return family.fit(theta)
         if pin is not None and first:  # the scale is the lower end
             return shapes, (ends[0] - pin) / np.cosh(theta[-1]), pin
         low = ends[0] - np.sinh(theta[-2]) ** 2 if pin is None else pin
@@ -159,6 +166,9 @@ def likelihood(name: str, points: Points, pin: float | None, ends: tuple[float, 
     def loss(theta: Floats) -> float:
         shapes, scale, shift = fit(theta)
         value = np.log(scale) - points.shares @ family.form.logpdf((x - shift) / scale, *shapes)
+        if bounds is not None:
+            inside = np.clip((bounds.x - shift) / scale, first, last)
+            value -= bounds.shares @ np.log(family.form.sf(inside, *shapes))
         return value if np.isfinite(value) else 1e300
 
     near = _closest(family, points)
@@ -170,6 +180,7 @@ def likelihood(name: str, points: Points, pin: float | None, ends: tuple[float, 
     elif not np.isfinite(last):
         edges[1] = np.log(max(np.interp(0.5, points.levels, points.x) - ends[0], 1e-3))
     theta = np.concatenate([near[: family.count], edges[(pin is not None) :]])
+    theta = near if name == "normal" else theta
     for step in (0.2, 0.02):  # a simplex can collapse early, so it is rebuilt once
         simplex = theta + step * np.eye(len(theta) + 1, len(theta), -1)
         options = {"initial_simplex": simplex, "xatol": 1e-3 * step, "fatol": 1e-8}
@@ -178,13 +189,20 @@ def likelihood(name: str, points: Points, pin: float | None, ends: tuple[float, 
 
 
 def mixture(
-    names: Sequence[str], points: Points, pin: float | None, *, by_likelihood: bool
+    names: Sequence[str],
+    points: Points,
+    pin: float | None,
+    bounds: Points | None,
+    *,
+    by_likelihood: bool,
 ) -> tuple[list[Fit], Floats]:
     """Components and weights, from starts that give each family a slice of the sorted sample.
 
     The likelihood is that of the counts between neighbouring points: the density's own has no
     maximum, as a component can close in on one value.
     """
+    from scipy.optimize import minimize
+
     families = [_Coordinates(name, pin) for name in names]
     count = len(families)
     cuts = np.cumsum([family.size for family in families])
@@ -220,5 +238,16 @@ def mixture(
             signed = np.sign(seen - mass) * np.sqrt(abs(special.kl_div(seen, mass)))
             return np.append(signed, np.zeros(len(theta)))  # never fewer terms than unknowns
 
-        theta, _ = _solved(deviances, theta)
+        def censored_loss(theta: Floats) -> float:
+            assert bounds is not None
+            cells = np.diff(
+                cdf(np.append(borders, 2 * distinct[-1] - borders[-1]), theta), prepend=0
+            )
+            chances = np.maximum(np.append(cells, 1 - cdf(bounds.x, theta)), 1e-30)
+            return -float(np.append(seen, bounds.shares) @ np.log(chances))
+
+        if bounds is None:
+            theta, _ = _solved(deviances, theta)
+        else:
+            theta = minimize(censored_loss, theta, method="BFGS").x
     return parts(theta)

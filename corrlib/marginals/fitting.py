@@ -1,27 +1,30 @@
 """Fitting standard distributions and their mixtures to a sample, and ranking them."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from corrlib._checks import one_of
 from corrlib._table import one_column
 from corrlib._types import Floats, TraceLike
-from corrlib.errors import CorrlibError
-from corrlib.marginals import estimators
+from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.marginals.base import Marginal
+from corrlib.marginals.censoring import checked_mask
+from corrlib.marginals.counts import COUNT_FAMILIES
 from corrlib.marginals.empirical import StepEmpirical, finite_sample
-from corrlib.marginals.estimators import Fit, Points
+from corrlib.marginals.estimators import Points
 from corrlib.marginals.families import FAMILIES, plain_name
-from corrlib.marginals.mixture import Mixture
+from corrlib.marginals.sample import FEWEST_ROWS, Sample, parameter_count
 from corrlib.marginals.standard import Standard, finite_number
 
 _METHODS = ("least-squares", "likelihood")
-_FEWEST_ROWS = 5
-_FEWEST_ROWS_A_COMPONENT = 15
 _MOST_COMPONENTS = 4
+_LARGEST_COUNT = 10_000
+_RARE = 1e-6
 _PARAMETER_COST = 0.08
 """A needless parameter seldom takes more off n times the squared error (Cramér-von Mises' W²)."""
 
@@ -32,31 +35,90 @@ def fit_distributions(
     *,
     method: str = "least-squares",
     shift: float | None = None,
+    censored: ArrayLike | None = None,
 ) -> pd.DataFrame:
-    """Minimise Σ (F_n(x_i) - F(x_i))² / n for each family (Nassaj 2010, Eq. 4.3), and rank them.
+    """Minimise ``Σ (F_n(x_i) - F(x_i))² / n`` for each family, and rank them.
 
-    F_n is taken at the middle of its step. ``method="likelihood"`` maximises Σ log f(x_i)
-    instead, and ranks by Akaike's criterion.
+    F_n is taken at the middle of its step. If no value is negative but the best fit can be, a
+    FidelityWarning says how often.
 
-    ``families`` are the named ones of `Standard`, by default all, or mixtures of them such as
-    ``"weibull+normal"``. ``shift=0`` pins every shift but the normal's, which is its mean.
+    Parameters
+    ----------
+    values : array_like, Series or DataFrame
+        One column of numbers.
+    families : str or sequence of str, optional
+        The named ones of `Standard`, mixtures of them such as ``"weibull+normal"``, or the discrete
+        ``"poisson"``, ``"geom"``, ``"nbinom"`` and ``"binom"``. By default all single ones, the
+        discrete only for counts: whole numbers from 0 to 10,000.
+    method : {"least-squares", "likelihood"}
+        The second maximises ``Σ log f(x_i)`` instead, and ranks by Akaike's criterion.
+    shift : float, optional
+        Pins every shift but the normal's, which is its mean. By default it is fitted.
+    censored : array_like of bool, optional
+        True where the value is only a lower bound. F_n is then Kaplan and Meier's estimate, and a
+        bound enters the likelihood as 1 - F(x).
 
-    The result has a row per family, best first: ``family``, ``distribution`` (a marginal),
-    ``squared_error``, ``ks`` (the greatest distance between the cdfs), ``log_likelihood`` (the
-    sum; -inf if a value lies outside the support) and ``aic``.
+    Returns
+    -------
+    pandas.DataFrame
+        A row per family, best first: ``family``, ``distribution`` (a marginal), ``squared_error``,
+        ``ks`` (the greatest distance between the cdfs), ``log_likelihood`` (the sum; -inf if a
+        value lies outside the support) and ``aic``.
+
+    References
+    ----------
+    Nassaj (2010). Modeling linearly and non-linearly dependent simulation input data, Eq. 4.3.
+
+    Examples
+    --------
+    >>> from corrlib.marginals import Standard, fit_distributions
+    >>> values = Standard("weibull", shape=2, scale=3).sample(2000, rng=0)
+    >>> fit_distributions(values, ["gamma", "weibull"], shift=0)["family"].tolist()
+    ['weibull', 'gamma']
     """
     one_of("method", method, _METHODS)
-    sample = _Sample(_numbers(values), None if shift is None else finite_number("shift", shift))
+    numbers = _numbers(values)
+    bounded = checked_mask(censored, numbers)
+    pin = None if shift is None else finite_number("shift", shift)
+    nonnegative = numbers.min() >= 0
+    # A lower bound of zero says nothing of what cannot be negative.
+    sample = Sample(numbers[~bounded], pin, numbers[bounded & ((numbers > 0) | ~nonnegative)])
+    whole = nonnegative and not (numbers % 1).any() and not (pin or 0) % 1
     if families is None:  # with a free shift, a Lomax is the Pareto again
         families = [name for name in FAMILIES if name != "lomax" or shift is not None]
         if method == "likelihood" and shift == sample.ordered[0]:
             families.remove("pareto")
+        if whole and numbers.max() <= _LARGEST_COUNT and not bounded.any():
+            families += COUNT_FAMILIES
     wanted = [_names(text) for text in ([families] if isinstance(families, str) else families)]
     if not wanted:
         raise CorrlibError("families is empty; name at least one, or leave it out to try all")
-    rows = [sample.scored(names, sample.fit(names, method)) for names in wanted]
+    as_counts = any(names[0] in COUNT_FAMILIES for names in wanted)
+    if as_counts and not whole:
+        raise CorrlibError(
+            "a discrete family takes whole numbers from 0, and such a shift; choose another"
+        )
+    rows = [sample.scored(names, sample.fit(names, method), as_counts) for names in wanted]
     rows.sort(key=lambda row: row["aic" if method == "likelihood" else "squared_error"])
+    if nonnegative and (pin is None or pin >= 0):
+        _warn_of_negatives(rows)
     return pd.DataFrame(rows)
+
+
+def _warn_of_negatives(rows: list[dict[str, Any]]) -> None:
+    below = np.array([row["distribution"].cdf(-1e-300) for row in rows])
+    if below[0] > _RARE:
+        safe = np.flatnonzero(below <= _RARE)
+        remedies = [f"take row {i}, the {rows[i]['family']}" for i in safe[:1]]
+        if "normal" not in rows[0]["family"].split("+"):
+            remedies.append("give shift=0 and leave out the normal")
+        warnings.warn(
+            f"no value is negative, but the best fit, the {rows[0]['family']}, puts "
+            f"{100 * below[0]:.2g}% of its mass below zero; "
+            + ", or ".join(remedies or ["fit another family, with shift=0"]),
+            FidelityWarning,
+            stacklevel=3,
+        )
 
 
 def best_standard(values: Floats, *, nonnegative: bool = False) -> Marginal:
@@ -66,14 +128,20 @@ def best_standard(values: Floats, *, nonnegative: bool = False) -> Marginal:
     three standard errors is passed over. With ``nonnegative``, so is one that reaches below zero.
     """
     values = finite_sample(values)
-    if len(values) < _FEWEST_ROWS or values.min() == values.max():
+    if len(values) < FEWEST_ROWS or values.min() == values.max():
         return StepEmpirical(values)
     mean, deviation = values.mean(), values.std()
-    free = _Sample(values, None)
-    fits = [(free.fit([name]), _count([name], None)) for name in FAMILIES if name != "lomax"]
+    free = Sample(values, None)
+    fits = [
+        (free.fit([name]), parameter_count([name], None)) for name in FAMILIES if name != "lomax"
+    ]
     if values.min() >= 0:
-        pinned = _Sample(free.ordered, 0.0)
-        fits += [(pinned.fit([name]), _count([name], 0.0)) for name in FAMILIES if name != "normal"]
+        pinned = Sample(free.ordered, 0.0)
+        fits += [
+            (pinned.fit([name]), parameter_count([name], 0.0))
+            for name in FAMILIES
+            if name != "normal"
+        ]
         by_moments = Standard("gamma", shape=(mean / deviation) ** 2, scale=deviation**2 / mean)
     else:
         by_moments = Standard("normal", scale=deviation, shift=mean)
@@ -92,97 +160,16 @@ def best_standard(values: Floats, *, nonnegative: bool = False) -> Marginal:
     return min([*usable, (by_moments, 2)], key=cost)[0]
 
 
-class _Sample:
-    """Sorted values, and the way to and from the unit-free form that the estimators see."""
-
-    def __init__(self, values: Floats, pin: float | None) -> None:
-        self.ordered, self.pin = np.sort(values), pin
-        x, n = self.ordered, len(values)
-        if x[0] == x[-1]:
-            raise CorrlibError(f"every value is {x[0]:g}; use StepEmpirical for a constant")
-        if pin is not None and x[0] < pin:
-            raise CorrlibError(
-                f"the value {x[0]:g} lies below shift={pin:g}; lower the shift, or leave it free"
-            )
-        starts = np.flatnonzero(np.diff(x, prepend=-np.inf))
-        self.distinct, self.counts = x[starts], np.diff(starts, append=n)
-        self.levels = np.repeat((starts + self.counts / 2) / n, self.counts)
-        self.centre = x[n // 2] if pin is None else pin
-        self.unit = (x[3 * n // 4] - x[n // 4]) or x.std()
-        # A density can be infinite at its support's end, so that end stays clear of the values:
-        # by half a step where they are rounded, else by a hair.
-        steps = self.distinct[[1, -1]] - self.distinct[[0, -2]]
-        clear = steps * np.where(self.counts[[0, -1]] > 1, 0.5, 1e-3)
-        clear = np.maximum(clear, 1e-12 * np.maximum(abs(x[[0, -1]]), abs(self.centre)))
-        self.ends = x[0] - clear[0], x[-1] + clear[1]
-        if pin is not None:  # a value on the shift stands for one within half a step of it
-            self.ends = x[0] if x[0] > pin else pin + steps[0] / 2, self.ends[1]
-        self._points: dict[int, Points] = {}
-
-    @np.errstate(all="ignore")
-    def fit(self, names: Sequence[str], method: str = "least-squares") -> Any:
-        pin = None if self.pin is None else 0.0
-        by_likelihood = method == "likelihood"
-        if len(names) > 1:
-            if len(self.ordered) < (need := _FEWEST_ROWS_A_COMPONENT * len(names) ** 2 // 2):
-                raise CorrlibError(f"{'+'.join(names)} needs {need} rows; fit single families")
-            fits, weights = estimators.mixture(
-                names, self.points(300), pin, by_likelihood=by_likelihood
-            )
-            return Mixture(list(map(self._in_units, names, fits)), weights)
-        if by_likelihood:
-            low, high = (np.array(self.ends) - self.centre) / self.unit
-            fit = estimators.likelihood(names[0], self.points(900), pin, (low, high))
-            if names[0] == "pareto" and pin is not None:  # rounding must not lose the least value
-                fit = fit[0], fit[1] * (1 - 1e-12), fit[2]
-        else:
-            fit = estimators.least_squares(names[0], self.points(300), pin)
-        return self._in_units(names[0], fit)
-
-    def points(self, most: int) -> Points:
-        if most not in self._points:
-            scaled = (self.ordered - self.centre) / self.unit
-            self._points[most] = Points.of(scaled, self.levels, most)
-        return self._points[most]
-
-    def scored(self, names: Sequence[str], fit: Any) -> dict[str, Any]:
-        n = len(self.ordered)
-        misses = abs(fit.cdf(self.distinct) - (np.cumsum(self.counts) - self.counts / 2) / n)
-        x = self.distinct if self.pin is None else np.maximum(self.distinct, self.ends[0])
-        densities = fit.logpdf(x)
-        total = -np.inf if densities.min() == -np.inf else float(self.counts @ densities)
-        return {
-            "family": "+".join(names),
-            "distribution": fit,
-            "squared_error": self.counts @ misses**2 / n,
-            "ks": (misses + self.counts / (2 * n)).max(),
-            "log_likelihood": total,
-            "aic": 2 * _count(names, self.pin) - 2 * total,
-        }
-
-    def _in_units(self, name: str, fit: Fit) -> Standard:
-        shapes, scale, shift = fit
-        named = dict(zip(FAMILIES[name].shapes, shapes, strict=True))
-        return Standard(
-            name, **named, scale=scale * self.unit, shift=self.centre + shift * self.unit
-        )
-
-
-def _count(names: Sequence[str], pin: float | None) -> int:
-    """The number of free parameters."""
-    shifts = sum(pin is None or name == "normal" for name in names)
-    return sum(len(FAMILIES[name].shapes) + 2 for name in names) + shifts - 1
-
-
 def _names(text: Any) -> list[str]:
     parts = text.split("+") if isinstance(text, str) else [text]
     if len(parts) > _MOST_COMPONENTS:
         raise CorrlibError(f"{text!r} has more than {_MOST_COMPONENTS} components; name fewer")
-    return [one_of("a family", plain_name(str(part).strip()), FAMILIES) for part in parts]
+    known = FAMILIES if len(parts) > 1 else [*FAMILIES, *COUNT_FAMILIES]
+    return [one_of("a family", plain_name(str(part).strip()), known) for part in parts]
 
 
 def _numbers(values: TraceLike) -> Floats:
-    table = one_column(values, min_rows=_FEWEST_ROWS)
+    table = one_column(values, min_rows=FEWEST_ROWS)
     if table.columns[0].is_categorical:
         raise CorrlibError(f"column {table.columns[0].name!r} holds labels; choose one of numbers")
     return table.values[0]

@@ -4,12 +4,14 @@ import warnings
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from corrlib._checks import whole_number
 from corrlib._table import one_column, require_scale
 from corrlib._types import Floats, TraceLike
-from corrlib.errors import ConvergenceWarning, CorrlibError
+from corrlib.errors import ConvergenceWarning, CorrlibError, FidelityWarning
+from corrlib.marginals.censoring import checked_mask
+from corrlib.phasetype.censored import CensoredSample
 from corrlib.phasetype.chain import checked_shape
 from corrlib.phasetype.continuous import PhaseType
 from corrlib.phasetype.discrete import DiscretePhaseType, FiniteSupport
@@ -30,15 +32,51 @@ def fit_hyper_erlang(
     *,
     shape: Sequence[int] | None = None,
     weights: ArrayLike | None = None,
+    censored: ArrayLike | None = None,
 ) -> PhaseType:
-    """f(x) = Σ_j w_j λ_j^k_j x^(k_j - 1) exp(-λ_j x) / (k_j - 1)!, with Σ_j k_j = ``order``.
+    """``f(x) = Σ_j w_j λ_j^k_j x^(k_j - 1) exp(-λ_j x) / (k_j - 1)!``, the likeliest.
 
-    EM (Thümmler, Buchholz and Telek 2006) finds the w_j and λ_j, and a search the k_j, unless
-    ``shape`` gives them. ``order`` is 5 by default and 200 at most. ``weights`` count how often
-    each value occurs. Zeros become an atom at zero with their share of the sample, so ``alpha``
-    then sums to less than 1. The fit has the sample's mean, and uses no random numbers.
+    EM finds the weights and rates, and a search the branches' lengths. Zeros become an atom at zero
+    with their share of the sample, so ``alpha`` then sums to less than 1. No random numbers are used.
+
+    Parameters
+    ----------
+    gaps : array_like, Series or DataFrame
+        One column of values that are not negative.
+    order : int, optional
+        The phases in all: 5 by default, and 200 at most.
+    shape : sequence of int, optional
+        The phases of each branch. By default they are searched for.
+    weights : array_like, optional
+        How often each value occurs.
+    censored : array_like of bool, optional
+        True where the value is only a lower bound, as is the patience of a caller who was served.
+        It then counts by 1 - F(x).
+
+    Returns
+    -------
+    PhaseType
+        It has the sample's mean, unless values are censored.
+
+    References
+    ----------
+    Thümmler, Buchholz and Telek (2006). A novel approach for phase-type fitting with the EM
+    algorithm.
+
+    Examples
+    --------
+    Two calls ended after 2 and 4 minutes, and a third was still going after 6.
+
+    >>> import corrlib as cl
+    >>> cl.fit_hyper_erlang([2, 4, 6], order=1, censored=[False, False, True])
+    <PhaseType of order 1, mean 6>
     """
-    fit = _fit(*_distinct(gaps, weights), order, shape, discrete=False)
+    values = _column(gaps)
+    bounded = checked_mask(censored, values)
+    if bounded.any():
+        fit = _fit_censored(values, weights, bounded, order, shape)
+    else:
+        fit = _fit(*_distinct(values, weights), order, shape, discrete=False)
     return PhaseType.hyper_erlang(fit.weights, fit.shape, fit.shape / fit.means)
 
 
@@ -49,11 +87,27 @@ def fit_negative_binomial(
     shape: Sequence[int] | None = None,
     weights: ArrayLike | None = None,
 ) -> DiscretePhaseType:
-    """P(X = x) = Σ_j w_j C(x - 1, k_j - 1) p_j^k_j (1 - p_j)^(x - k_j), with Σ_j k_j = ``order``.
+    """``P(X = x) = Σ_j w_j C(x - 1, k_j - 1) p_j^k_j (1 - p_j)^(x - k_j)``, by maximum likelihood.
 
-    The discrete twin of `fit_hyper_erlang`, with the same options and the same atom at zero.
+    This is the discrete twin of `fit_hyper_erlang`.
+
+    Parameters
+    ----------
+    counts : array_like, Series or DataFrame
+        One column of whole numbers that are not negative.
+    order : int, optional
+        The phases in all: 5 by default, and 200 at most.
+    shape : sequence of int, optional
+        The phases of each branch. By default they are searched for.
+    weights : array_like, optional
+        How often each value occurs.
+
+    Returns
+    -------
+    DiscretePhaseType
+        Zeros become an atom at zero.
     """
-    values, mass = _distinct(counts, weights)
+    values, mass = _distinct(_column(counts), weights)
     if (values % 1).any():
         raise CorrlibError(
             f"a negative binomial takes whole numbers, not {values[values % 1 > 0][0]:g}; "
@@ -71,8 +125,19 @@ def fit_discrete(
 ) -> DiscretePhaseType:
     """The exact `FiniteSupport` form for up to 2,048 distinct values, else negative binomials.
 
-    With ``bin_width`` w, the values in (jw, (j + 1)w] are first replaced by that bin's midpoint.
-    ``order`` is that of the negative binomial mixture, should one be needed.
+    Parameters
+    ----------
+    sample : array_like, Series or DataFrame
+        One column of values.
+    order : int, optional
+        That of the negative binomial mixture, should one be needed.
+    bin_width : float, optional
+        With a width w, the values in (jw, (j + 1)w] are first replaced by that bin's midpoint.
+
+    Returns
+    -------
+    DiscretePhaseType
+        The exact form embeds the values.
     """
     values = _column(sample)
     if bin_width is not None:
@@ -92,9 +157,8 @@ def _column(sample: TraceLike) -> Floats:
     return table.values[0]
 
 
-def _distinct(sample: TraceLike, weights: ArrayLike | None) -> tuple[Floats, Floats]:
+def _distinct(values: Floats, weights: ArrayLike | None) -> tuple[Floats, Floats]:
     """The distinct values in rising order, and the weight of each."""
-    values = _column(sample)
     if values.min() < 0:
         row = np.argmax(values < 0)
         raise CorrlibError(
@@ -121,12 +185,7 @@ def _fit(
     discrete: bool,
 ) -> Branches:
     """The best mixture, its branches sorted by mean, in the sample's unit."""
-    lengths = None if shape is None else tuple(checked_shape(shape, MAX_ORDER).tolist())
-    if order is None:
-        order = sum(lengths) if lengths else _DEFAULT_ORDER
-    order = whole_number("order", order, 1, MAX_ORDER)
-    if lengths and sum(lengths) != order:
-        raise CorrlibError(f"shape has {sum(lengths)} phases and order is {order}; give only one")
+    order, lengths = _checked_order(order, shape)
     x, w = values[values > 0], mass[values > 0]
     if discrete and lengths and min(lengths) > x[0]:
         raise CorrlibError(f"no branch of this shape can give the value {x[0]:g}; shorten one")
@@ -141,15 +200,7 @@ def _fit(
     if not discrete:
         coarse.blur()
         fine.blur()
-    if lengths:
-        leaders = race(coarse, arrangements(coarse, lengths), patient=True)
-    else:
-        leaders = search_shapes(coarse, order)
-
-    best, *others = (fine.improve(leader, 3, 1e-10) for leader in leaders)
-    for other in others:
-        best = other if other.likelihood > best.likelihood + 1e-8 else best
-    best = fine.improve(best, _MOST_CYCLES, 1e-10)
+    best = _search(coarse, fine, order, lengths)
     if best.gain > 1e-7:
         warnings.warn(
             f"EM stopped after {3 * _MOST_CYCLES:,} iterations with the mean log-likelihood still "
@@ -161,3 +212,72 @@ def _fit(
     weights = best.weights[rank] * w.sum() / best.weights.sum()
     means = best.means[rank]
     return Branches(best.shape[rank], weights, means * (mass @ values) / (weights @ means))
+
+
+def _fit_censored(
+    values: Floats,
+    weights: ArrayLike | None,
+    bounded: NDArray[np.bool_],
+    order: int | None,
+    shape: Sequence[int] | None,
+) -> Branches:
+    """`_fit` where the ``bounded`` values are lower bounds. A bound of zero says nothing."""
+    _distinct(values, weights)  # checks the values and their weights
+    counts = np.ones(len(values)) if weights is None else np.asarray(weights, dtype=np.float64)
+    seen, bounds = (kind & (values > 0) & (counts > 0) for kind in (~bounded, bounded))
+    if not seen.any():
+        raise CorrlibError("every value is zero or censored; a phase-type fit needs another")
+    if not bounds.any():
+        return _fit(*_distinct(values[~bounded], counts[~bounded]), order, shape, discrete=False)
+
+    # The positive values, in units of their mean.
+    order, lengths = _checked_order(order, shape)
+    unit = np.average(values[seen | bounds], weights=counts[seen | bounds])
+    parts = []
+    for kind in (seen, bounds):
+        x, w = _distinct(np.maximum(values[kind] / unit, 1e-100), counts[kind])
+        parts += [x, w * counts[kind].sum()]
+    x, w, limits, limit_w = parts
+    coarse, fine = (
+        CensoredSample(x, w, limits, limit_w, order, width)
+        for width in (min(0.3 / np.sqrt(order), 0.1), 0.002)
+    )
+    best = _search(coarse, fine, order, lengths)
+
+    # Weighted by its length, an Erlang branch has one phase more.
+    lengthwise = best.weights * best.means / (best.weights @ best.means)
+    tail = PhaseType.hyper_erlang(lengthwise, best.shape + 1, best.shape / best.means)
+    if (share := tail.sf(values.max() / unit)) > 0.8:
+        warnings.warn(
+            f"{share:.0%} of the fitted mean comes from beyond the largest value, "
+            f"{values.max():g}, where the sample says nothing; trust the fit below that only",
+            FidelityWarning,
+            stacklevel=3,
+        )
+    rank, positive = np.argsort(best.means), w.sum() + limit_w.sum()
+    positive /= positive + counts[~bounded & (values == 0)].sum()
+    return Branches(best.shape[rank], best.weights[rank] * positive, best.means[rank] * unit)
+
+
+def _checked_order(
+    order: int | None, shape: Sequence[int] | None
+) -> tuple[int, tuple[int, ...] | None]:
+    lengths = None if shape is None else tuple(checked_shape(shape, MAX_ORDER).tolist())
+    if order is None:
+        order = sum(lengths) if lengths else _DEFAULT_ORDER
+    order = whole_number("order", order, 1, MAX_ORDER)
+    if lengths and sum(lengths) != order:
+        raise CorrlibError(f"shape has {sum(lengths)} phases and order is {order}; give only one")
+    return order, lengths
+
+
+def _search(coarse: Sample, fine: Sample, order: int, lengths: tuple[int, ...] | None) -> Branches:
+    """Race on the coarse cells, then finish the winner on the fine ones."""
+    if lengths:
+        leaders = race(coarse, arrangements(coarse, lengths), patient=True)
+    else:
+        leaders = search_shapes(coarse, order)
+    best, *others = (fine.improve(leader, 3, 1e-10) for leader in leaders)
+    for other in others:
+        best = other if other.likelihood > best.likelihood + 1e-8 else best
+    return fine.improve(best, _MOST_CYCLES, 1e-10)
