@@ -1,19 +1,25 @@
 """The headline measures: does a model load a queue as its trace does, and without copying it?"""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 
 from corrlib._checks import whole_number
 from corrlib._table import Table, as_table
-from corrlib._types import Floats, Name, Seed, TraceLike
+from corrlib._types import Floats, Ints, Name, Seed, TraceLike
 from corrlib.diagnostics.kernels import mean_waits, window_hashes
-from corrlib.errors import CorrlibError
+from corrlib.errors import CorrlibError, FidelityWarning
 
 LOADS = (0.3, 0.5, 0.7, 0.8)
+NOBODY_WAITS = (
+    "Nobody waits in this trace, so there is no wait to judge a model by. If its times are starts "
+    "of service, as in a server's own log, the arrivals came earlier: use their times instead."
+)
+_NO_WAIT = 1e-3  # of the mean service time
 
 
 class _Sampler(Protocol):
@@ -72,24 +78,54 @@ class TraceQueue:
         mean_work = 1.0 if self.work is None else table.values[self.work].mean()
         self.factors = self.loads * self.mean_gap / mean_work
         self.target = self.waits(table.values, table.bounds)
+        self.judged = self.target > _NO_WAIT * self.loads * self.mean_gap
+        """The loads at which the trace has a wait that a model's can be divided by."""
 
     @classmethod
     def of(cls, table: Table, loads: Sequence[float] = LOADS) -> "TraceQueue | None":
-        """The queue of ``table``, or None if it has no gaps to drive one."""
-        gap = table.gap
-        return cls(table, loads) if gap is not None and table.values[gap].any() else None
+        """The queue of ``table``, or None if it has no gaps to drive one or nobody waits."""
+        if table.gap is None or not table.values[table.gap].any():
+            return None
+        queue = cls(table, loads)
+        return None if queue.nobody_waits else queue
 
-    def waits(self, values: Floats, bounds: Any = None) -> Floats:
-        """The mean wait at each load, for rows cut into sequences as the trace is."""
+    @property
+    def nobody_waits(self) -> bool:
+        """Whether the trace has no wait at most loads, or no row starts before the last ends."""
+        if 2 * self.judged.sum() <= len(self.loads):
+            return True
+        if self.work is None or len(self.table) < 20:
+            return False
+        head = self.table.rows(0, 100_000)
+        later = np.flatnonzero(head.positions > 0)
+        gaps, work = head.values[self.gap, later], head.values[self.work, later - 1]
+        by_chance = (
+            np.searchsorted(np.sort(work), gaps, side="right").mean() / len(work)
+            if len(work)
+            else 1
+        )
+        return bool(by_chance < 0.85 and (work <= gaps).mean() > 0.99)
+
+    def inputs(self, values: Floats) -> tuple[Floats, Floats]:
+        """The gaps and the work among the columns."""
         gaps = np.ascontiguousarray(values[self.gap])
         work = np.ones(len(gaps)) if self.work is None else np.ascontiguousarray(values[self.work])
+        return gaps, work
+
+    def waits(self, values: Floats, bounds: Ints | None = None) -> Floats:
+        """The mean wait at each load, for rows cut into sequences as the trace is."""
+        return self.waits_of(*self.inputs(values), bounds)
+
+    def waits_of(self, gaps: Floats, work: Floats, bounds: Ints | None = None) -> Floats:
+        """`waits`, from its `inputs`."""
         return mean_waits(gaps, work, self.table.bounds if bounds is None else bounds, self.factors)
 
     def ratio(self, waits: Floats, reference: Floats | None = None) -> Floats:
-        """``waits`` over the trace's. Two waits that are both next to nothing count as equal."""
-        nothing = 1e-9 * self.mean_gap
+        """``waits`` over the trace's; 1 at a load that is not judged."""
+        nothing = _NO_WAIT * self.loads * self.mean_gap
         reference = self.target if reference is None else reference
-        return np.maximum(waits, nothing) / np.maximum(reference, nothing)
+        ratio = np.maximum(waits, 1e-6 * nothing) / np.maximum(reference, nothing)
+        return np.where(self.judged & (np.maximum(waits, reference) > nothing), ratio, 1.0)
 
     def comparison(self, waits: Floats) -> QueueComparison:
         """Judge the `waits` of several generated traces, a row each."""
@@ -103,12 +139,20 @@ class TraceQueue:
         ratio = self.ratio(mean)
         parts = (self.table.rows(0, n // 2), self.table.rows(n // 2, n))
         halves = _either_way(self.ratio(*(self.waits(p.values, p.bounds) for p in parts)))
+        # Where only the model waits, there is no ratio.
+        ratio[~self.judged & (mean > _NO_WAIT * self.loads * self.mean_gap)] = np.nan
+        factor[~self.judged] = 1.0
         columns = {"trace": self.target, "model": mean, "ratio": ratio}
         columns |= {"low": ratio / factor, "high": ratio * factor, "halves": halves}
         errors = _either_way(ratio)
+        if np.isnan(ratio).any() and not self.judged.any():
+            errors[:] = np.nan
         return QueueComparison(
-            float(errors.max()),
-            (float(max(1.0, (errors / factor).max())), float((errors * factor).max())),
+            float(np.fmax.reduce(errors)),
+            (
+                float(np.maximum(1.0, np.fmax.reduce(errors / factor))),
+                float(np.fmax.reduce(errors * factor)),
+            ),
             float(halves.max()),
             pd.DataFrame(columns, pd.Index(self.loads, name="load")),
         )
@@ -149,6 +193,8 @@ def queue_error(
     """
     table = table_for(trace, [model], gap, size)
     queue = TraceQueue(table, loads)
+    if queue.nobody_waits:
+        warnings.warn(NOBODY_WAITS, FidelityWarning, stacklevel=2)
     streams = np.random.default_rng(rng).spawn(whole_number("replications", replications, 2))
     samples = (as_table(model.sample(len(table), stream), like=table.columns) for stream in streams)
     return queue.comparison(np.array([queue.waits(sample.values) for sample in samples]))
@@ -161,15 +207,20 @@ def copied_share(trace: TraceLike, sample: TraceLike, *, window: int = 32) -> fl
     """
     real = as_table(trace)
     width = whole_number("window", window, 1)
-    known, made = (np.sort(_windows(t, width)) for t in (real, as_table(sample, like=real.columns)))
+    return shared_windows(windows(real, width), windows(as_table(sample, like=real.columns), width))
+
+
+def shared_windows(known: np.ndarray, made: np.ndarray) -> float:
+    """The share of the `windows` ``made`` that are among those ``known``."""
     if not known.size or not made.size:
         return 0.0
     return float((known.take(known.searchsorted(made), mode="clip") == made).mean())
 
 
-def _windows(table: Table, width: int) -> np.ndarray:
+def windows(table: Table, width: int = 32) -> np.ndarray:
+    """A hash of each stretch of ``width`` rows, sorted."""
     hashes = window_hashes(np.add(table.values, 0.0, order="C").view(np.uint64), width)  # no -0.0
-    return hashes[table.positions[width - 1 :] >= width - 1]
+    return np.sort(hashes[table.positions[width - 1 :] >= width - 1])
 
 
 def _either_way(ratio: Floats) -> Floats:

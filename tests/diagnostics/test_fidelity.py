@@ -3,9 +3,12 @@ import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import stats
 
 import corrlib as cl
+from corrlib._table import as_table
 from corrlib.diagnostics import copied_share, queue_error
+from corrlib.diagnostics.fidelity import TraceQueue
 
 
 def poisson_trace(n):
@@ -49,7 +52,8 @@ def test_the_interval_covers_the_long_run_ratio():
 
 def test_a_trace_that_never_waits_equals_a_model_that_never_does():
     trace = pd.Series([1.0] * 50, name="interarrival")
-    assert queue_error(trace, cl.IID.fit(trace), replications=2).error == 1
+    with pytest.warns(cl.CorrlibWarning, match="Nobody waits"):
+        assert queue_error(trace, cl.IID.fit(trace), replications=2).error == 1
 
 
 def test_a_trace_without_gaps_is_refused():
@@ -74,3 +78,18 @@ def test_a_bootstrap_copies_all_but_its_seams():
     trace = poisson_trace(50_000)
     sample = cl.Bootstrap.fit(trace, block=100).sample(50_000, rng=0)
     assert copied_share(trace, sample) == pytest.approx(0.69, abs=0.005)
+
+
+def test_the_interval_is_a_95_percent_one():
+    queue = TraceQueue(as_table(np.random.default_rng(0).exponential(size=500)), [0.5])
+    waits = queue.target * np.random.default_rng(1).normal(2, 0.1, (10, 1))
+    row = queue.comparison(waits).table.iloc[0]
+    ratios = waits[:, 0] / queue.target
+    by_scipy = stats.ttest_1samp(ratios, 1).confidence_interval(0.95)
+    assert row["high"] - row["low"] == pytest.approx(by_scipy.high - by_scipy.low, rel=1e-3)
+
+
+def test_a_wait_is_not_divided_by_nothing():
+    with pytest.warns(cl.CorrlibWarning, match="Nobody waits"):
+        found = cl.diagnostics.queue_error(np.ones(500), cl.IID(stats.expon()), rng=0)
+    assert np.isnan(found.error)

@@ -20,6 +20,7 @@ from corrlib.diagnostics import (
     queue_error,
     variance_time,
 )
+from corrlib.diagnostics.correlation import mid_ranks
 from corrlib.models.multiscale import hierarchy
 from corrlib.models.multiscale.kernels import quantise, tours
 
@@ -111,7 +112,9 @@ def test_every_row_is_equally_likely(seed, top, balanced):
     rng = np.random.default_rng(seed)
     parts = np.split(on_off(300, rng), np.unique(rng.integers(1, 150, size=2)))
     table = as_table(parts)
-    kept, arguments = hierarchy.Hierarchy(table, None, rng).cascade(top, 0.3)
+    kept, arguments = hierarchy.Hierarchy(
+        table, np.array(list(map(mid_ranks, table.values))), None, rng
+    ).cascade(top, 0.3)
     drawn = cl.Multiscale(kept, **arguments, balanced=balanced).sample(600_000, rng=seed)["x"]
     np.testing.assert_allclose(np.bincount(drawn.astype(int)) / 2000, np.ones(300), atol=0.15)
 

@@ -1,6 +1,7 @@
 """The random process behind the multiscale model. It yields row numbers, not values."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -58,6 +59,17 @@ class Cascade(Part):
                 if skip < len(rows):
                     yield rows[skip:]
                 skip = max(0, skip - len(rows))
+
+    def path(self, n: int, rng: np.random.Generator) -> Ints:
+        """``n`` row numbers of a path like those of `rows`, refined a whole level at a time."""
+        runs = self._top_blocks(rng, repeat(n // 2 + 1))
+        blocks, skip = next(runs)
+        while (ends := np.cumsum(self.lengths[blocks]))[-1] < skip + n:
+            blocks = np.append(blocks, next(runs)[0])
+        blocks = blocks[: np.searchsorted(ends, skip + n) + 1]
+        for k in reversed(range(len(self.bounds))):
+            blocks = refine(blocks, self.bounds[k], self.children[k], self.firsts[k], _seed(rng))
+        return blocks[skip : skip + n]
 
     def _top_blocks(
         self, rng: np.random.Generator, sizes: Iterator[int]

@@ -5,11 +5,14 @@ that they meet in a queue, and the level of the trace around them.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from corrlib._parallel import side_by_side
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
 from corrlib.diagnostics.correlation import autocorrelation, mid_ranks, standardised
@@ -32,37 +35,42 @@ _BACKLOG_LOADS = (0.25, 0.45, 0.65, 0.85)
 class Hierarchy:
     """A trace's blocks at every size, with what is needed to classify them."""
 
-    def __init__(self, table: Table, queue: TraceQueue | None, rng: np.random.Generator) -> None:
-        self.table = table
-        ranks = standardised(np.array([mid_ranks(column) for column in table.values]))
+    def __init__(
+        self, table: Table, ranks: np.ndarray, queue: TraceQueue | None, rng: np.random.Generator
+    ) -> None:
+        self.table, self._rng = table, rng
         self.period = row_period(table)
         self.sizes = _block_sizes(int(np.diff(table.bounds).max()), len(table), self.period)
         self._starts = _block_starts(table, self.sizes)
-
-        values = list(_value_features(table))
-        features = [*values, *(_RANKS * ranks), *(_EXTREMES * standardised(np.abs(ranks)))]
-        backlogs, self._waits = [], None
-        if queue is not None:
-            gaps = table.values[queue.gap] / queue.mean_gap
-            work = np.ones(len(table)) if queue.work is None else table.values[queue.work]
-            work = work / work.mean()
-            features.append(_NET_WORK * standardised((0.65 * work - gaps)[None])[0])
-            apart = gaps.copy()
-            apart[table.bounds[:-1]] = np.inf  # each sequence starts with an empty queue
-            for load in _BACKLOG_LOADS:
-                waits = lindley(apart, load * work)
-                # The root of the relative wait, so that congestion gets finer classes.
-                backlogs.append(np.sqrt(waits / max(waits.mean(), 1e-9)))
-            # At the highest load: each row's wait, and the server's idle time just before it.
-            self._waits = waits, np.maximum(gaps - np.append(0.0, (waits + load * work)[:-1]), 0.0)
-        self._features = np.array(features, dtype=np.float32)
-        self._edges = self._features[: len(values)]
-        self._backlogs = np.array(backlogs, dtype=np.float32).reshape(-1, len(table))
-
-        self._row_labels = _classify(self._features, None, len(table) // 4)
-        self._kept, self._row_counts = _by_class(self._row_labels, _MOST_ROWS, rng)
-        self._rng = rng
         self._labels: dict[tuple[int, float], Ints] = {}
+
+        # 1. Each row's features. Only their summaries over the smallest blocks are kept.
+        starts = self._starts[1]
+        ends = np.array([starts, np.append(starts[1:], len(table)) - 1])
+        points, values = _row_features(table, ranks, queue)
+        self._sums = np.add.reduceat(points, starts).T
+        self._edges = [_EDGES * points[rows, :values].T for rows in ends]
+
+        # 2. The backlog that they meet: its sum, its first and its last value.
+        self._backlogs = np.empty((3, len(_BACKLOG_LOADS) if queue else 0, len(starts)), np.float32)
+        self._drain = None
+        for k, load in enumerate(_BACKLOG_LOADS if queue else ()):
+            assert queue is not None
+            waits, idle = _waits(table, queue, load, starts)
+            if (
+                load == _BACKLOG_LOADS[-1]
+                and len(table.bounds) == 2
+                and waits[-1] >= 2 * waits.mean()
+            ):
+                self._drain = waits[-1], waits[starts], idle
+            # The root of the relative wait, so that congestion gets finer classes.
+            backlog = np.sqrt(waits / max(waits.mean(), 1e-9), out=waits)
+            self._backlogs[:, k] = np.add.reduceat(backlog, starts), *backlog[ends]
+
+        # 3. The classes of rows.
+        self._row_labels = _classify(points, None, len(table) // 4).astype(np.int16)
+        del points
+        self._kept, self._row_counts = _by_class(self._row_labels, _MOST_ROWS, rng)
 
     @property
     def tops(self) -> list[int]:
@@ -76,17 +84,23 @@ class Hierarchy:
         count = len(self.table)  # all of them: with one class, thinning could drop an outlier
         return np.arange(count), {"classes": [count], "levels": [], "successors": None}
 
+    def prepare(self, top: int, contexts: Sequence[float]) -> None:
+        """Classify the blocks up to level ``top`` for each context, side by side."""
+        wanted = [key for key in product(range(1, top + 1), contexts) if key not in self._labels]
+        side_by_side(lambda key: self._classes(*key), wanted)
+
     def cascade(self, top: int, context: float) -> tuple[Ints, dict[str, Any]]:
         """As `independent`, for levels 1 to ``top``; ``context`` weighs a block's surroundings."""
         levels = []
         for k in range(1, top + 1):
             labels = self._classes(k, context)
             if k == top:  # every sequence starts in class 0 and ends by leading back to it
-                opens = self.table.positions[self._starts[k]] == 0
+                opens = np.isin(self._starts[k], self.table.bounds)
                 labels = np.unique(np.where(opens, -1, labels), return_inverse=True)[1]
             blocks, counts = _by_class(labels, len(labels) if k == top else _MOST_BLOCKS, self._rng)
             below = self._classes(k - 1, context)
-            firsts = np.searchsorted(self._starts[k - 1], self._starts[k])
+            starts = self._starts[k]
+            firsts = starts if k == 1 else np.searchsorted(self._starts[k - 1], starts)
             widths = np.diff(firsts, append=len(below))[blocks]
             places = np.repeat(firsts[blocks] - np.cumsum(widths) + widths, widths)
             children = below[places + np.arange(len(places))]
@@ -103,19 +117,18 @@ class Hierarchy:
         """
         starts = self._starts[top]
         blocks = np.arange(len(starts))
-        if self._waits is None or len(self.table.bounds) > 2:
+        if self._drain is None:
             return blocks
-        waits, idle = self._waits
-        if waits[-1] < 2 * waits.mean():
-            return blocks
-        spare = np.add.reduceat(idle, starts) - waits[starts]
+        backlog, waits, idle = self._drain
+        smallest = np.searchsorted(self._starts[1], starts)
+        spare = np.add.reduceat(idle, smallest) - waits[smallest]
         spare[[0, -1]] = 0.0
         idlest = np.argsort(-spare.astype(np.float32), kind="stable")[: len(starts) // 4]
         idlest = idlest[spare[idlest] > 0]
-        moved = np.sort(idlest[: np.searchsorted(np.cumsum(spare[idlest]), waits[-1]) + 1])
+        moved = np.sort(idlest[: np.searchsorted(np.cumsum(spare[idlest]), backlog) + 1])
         return np.append(np.delete(blocks, moved), moved)
 
-    def _classes(self, level: int, context: float) -> Ints:
+    def _classes(self, level: int, context: float) -> np.ndarray:
         if level == 0:
             return self._row_labels
         if (level, context) not in self._labels:
@@ -124,29 +137,37 @@ class Hierarchy:
             self._labels[level, context] = _classify(features, lengths, len(lengths))
         return self._labels[level, context]
 
-    def _block_features(self, level: int, lengths: Ints, context: float) -> Floats:
+    def _block_features(self, level: int, lengths: Ints, context: float) -> np.ndarray:
         starts = self._starts[level]
-        ends = np.array([starts, starts + lengths - 1])
-        sums = np.add.reduceat(self._features, starts, axis=1, dtype=np.float64)
-        means = sums / lengths
-        parts: list[np.ndarray] = [means]
-        if level == 1:
-            parts += [_EDGES * self._edges[:, rows] for rows in ends]
-        backlog = np.add.reduceat(self._backlogs, starts, axis=1, dtype=np.float64) / lengths
+        firsts = np.searchsorted(self._starts[1], starts)  # among the smallest blocks
+        lasts = np.append(firsts[1:], len(self._starts[1])) - 1
+        sums, backlog = self._sums, self._backlogs[0]
+        if level > 1:
+            sums, backlog = (np.add.reduceat(a, firsts, 1, np.float64) for a in (sums, backlog))
+        means, backlog = (np.divide(a, lengths, dtype=np.float32) for a in (sums, backlog))
+        parts: list[np.ndarray] = [means, *(self._edges if level == 1 else ())]
         if (spread := backlog.var(axis=1).sum()) > 0:
             weight = _BACKLOG * np.sqrt(means.var(axis=1).sum() / spread)
-            parts += [weight * backlog, *(weight * self._backlogs[:, rows] for rows in ends)]
+            ends = (self._backlogs[1][:, firsts], self._backlogs[2][:, lasts])
+            parts += [np.multiply(part, weight, out=part) for part in (backlog, *ends)]
         if context:
             # Without it, blocks are swapped for ones from calmer stretches: slow swings shrink.
-            running = np.cumsum(np.pad(np.vstack([sums, lengths]), ((0, 0), (1, 0))), axis=1)
             sequence = np.searchsorted(self.table.bounds, starts, side="right")
             first, end = np.searchsorted(starts, self.table.bounds[[sequence - 1, sequence]])
             here = np.arange(len(starts))
             for reach in (2, 16):
-                around = running[:, np.minimum(here + reach + 1, end)]
-                around -= running[:, np.maximum(here - reach, first)]
-                parts.append(context * around[:-1] / around[-1])
-        return np.vstack(parts, dtype=np.float32)
+                high, low = np.minimum(here + reach + 1, end), np.maximum(here - reach, first)
+                totals = (
+                    np.append(0, np.cumsum(row, dtype=np.float64)) for row in (lengths, *sums)
+                )
+                around = (total[high] - total[low] for total in totals)
+                rows = next(around)
+                parts += [(context * total / rows).astype(np.float32)[None] for total in around]
+        return np.concatenate(
+            [part.T for part in parts],
+            axis=1,
+            out=np.empty((len(starts), sum(map(len, parts))), np.float32),
+        )
 
 
 def row_period(table: Table) -> int:
@@ -190,11 +211,46 @@ def _block_sizes(longest: int, rows: int, period: int) -> list[int]:
 
 def _block_starts(table: Table, sizes: list[int]) -> list[Ints]:
     """Each level's first rows. A block lies within one block of the level above."""
-    starts, places = [], table.positions
-    for size in reversed(sizes):
-        places = places % size
-        starts.append(np.flatnonzero(places == 0))
-    return starts[::-1]
+    starts = [table.bounds[:-1]]
+    for size in reversed(sizes[1:]):
+        counts = -(-np.diff(starts[0], append=len(table)) // size)
+        places = np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+        starts.insert(0, np.repeat(starts[0], counts) + size * places)
+    return [np.empty(0, np.int64), *starts[:-1]]  # those of level 0 are all the rows
+
+
+def _row_features(
+    table: Table, ranks: np.ndarray, queue: TraceQueue | None
+) -> tuple[np.ndarray, int]:
+    """A row of features for each row of the trace, and how many of the first are its values."""
+    features = [feature.astype(np.float32) for feature in _value_features(table)]
+    values = len(features)
+    features += [_RANKS * standardised(row[None])[0] for row in ranks]
+    features += [_EXTREMES * standardised(np.abs(row - 0.5)[None])[0] for row in ranks]
+    if queue is not None:
+        gaps, work = _relative(table, queue)
+        features.append(_NET_WORK * standardised((0.65 * work - gaps).astype(np.float32)[None])[0])
+        del gaps, work
+    return np.stack(features, axis=1), values
+
+
+def _relative(table: Table, queue: TraceQueue) -> tuple[Floats, Floats]:
+    """The gaps and the work, each with mean 1."""
+    work = np.ones(len(table)) if queue.work is None else table.values[queue.work]
+    return table.values[queue.gap] / queue.mean_gap, work / work.mean()
+
+
+def _waits(table: Table, queue: TraceQueue, load: float, starts: Ints) -> tuple[Floats, Floats]:
+    """Each row's wait at the ``load``, and the server's idle time in the blocks at ``starts``."""
+    gaps, work = _relative(table, queue)
+    work *= load
+    first = gaps[0]
+    gaps[table.bounds[:-1]] = np.inf  # each sequence starts with an empty queue
+    waits = lindley(gaps, work)
+    work += waits
+    gaps[0] = first
+    gaps[1:] -= work[:-1]
+    return waits, np.add.reduceat(np.maximum(gaps, 0.0, out=gaps), starts)
 
 
 def _value_features(table: Table) -> Iterator[Floats]:
@@ -206,16 +262,17 @@ def _value_features(table: Table) -> Iterator[Floats]:
             yield from (1.5 * (values == code) for code in codes)
 
 
-def _classify(features: np.ndarray, lengths: Ints | None, most: int) -> Ints:
+def _classify(points: np.ndarray, lengths: Ints | None, most: int) -> Ints:
     """About n^0.8 classes for n items, never mixing lengths."""
-    count = max(1, min(round(features.shape[1] ** 0.8), most, _MOST_CLASSES))
-    labels = quantise(features.T.copy(), count)
+    count = max(1, min(round(len(points) ** 0.8), most, _MOST_CLASSES))
+    labels = quantise(points, count)
     if lengths is None:
         return labels
-    return np.unique(lengths * count + labels, return_inverse=True)[1]
+    keys = lengths * count + labels
+    return np.searchsorted(np.sort(pd.unique(keys)), keys)
 
 
-def _by_class(labels: Ints, most: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+def _by_class(labels: np.ndarray, most: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
     """The items sorted by class, and each class's count; large classes thinned to fit ``most``."""
     counts = np.bincount(labels)
     if len(labels) <= most:
@@ -224,8 +281,10 @@ def _by_class(labels: Ints, most: int, rng: np.random.Generator) -> tuple[Ints, 
     totals = np.cumsum(ordered) + ordered * np.arange(len(ordered) - 1, -1, -1)
     whole = np.count_nonzero(totals <= most)
     cap = max(1, (most - ordered[:whole].sum()) // (len(ordered) - whole))
-    shuffled = rng.permutation(len(labels))
+    # A first, cheap thinning leaves each class a few times its cap.
+    likely = np.flatnonzero(rng.random(len(labels), np.float32) < ((2 * cap + 50) / counts)[labels])
+    shuffled = rng.permutation(likely)
     narrow = labels[shuffled].astype(np.min_scalar_type(len(counts)))  # sorts in linear time
-    items = shuffled[np.argsort(narrow, kind="stable")]
-    place = np.arange(len(labels)) - np.repeat(np.cumsum(counts) - counts, counts)
-    return items[place < cap], np.minimum(counts, cap)
+    items, left = shuffled[np.argsort(narrow, kind="stable")], np.bincount(narrow)
+    place = np.arange(len(items)) - np.repeat(np.cumsum(left) - left, left)
+    return items[place < cap], np.minimum(left, cap)

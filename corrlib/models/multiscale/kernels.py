@@ -3,6 +3,7 @@
 Items sorted by class are found through ``firsts``: class c holds ``firsts[c]:firsts[c + 1]``.
 """
 
+import math
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,9 @@ from corrlib._jit import jit
 from corrlib._types import Floats, Ints
 
 _FLAT = 1e-10
+_AXIS_POINTS = 2048  # of a class, that its principal axis is found from
 
 
-@jit
 def quantise(points: np.ndarray, count: int) -> Ints:
     """Sort the rows of ``points`` into at most ``count`` classes; ``points`` is reordered.
 
@@ -22,20 +23,38 @@ def quantise(points: np.ndarray, count: int) -> Ints:
     """
     n, d = points.shape
     order = np.arange(n)
-    starts, ends = np.zeros(count, np.int64), np.full(count, n)
-    means, axes = np.zeros((count, d)), np.zeros((count, d))
-    spreads = np.zeros(count)
-    spreads[0] = _principal_axis(points, means[0], axes[0])
+    bounds = np.zeros((count, 2), np.int64)
+    bounds[0, 1] = n
+    shapes, spreads = np.zeros((count, 2, d)), np.zeros(count)
+    made = _split(points, order, bounds, shapes, spreads, np.zeros((2, d)))
+    along = np.argsort(bounds[:made, 0])
+    labels = np.empty(n, np.int64)
+    labels[order] = np.repeat(along, np.diff(bounds[along])[:, 0])
+    return labels
+
+
+@jit(fastmath={"reassoc", "contract"})
+def _split(
+    points: np.ndarray, order: Ints, bounds: Ints, shapes: Floats, spreads: Floats, scratch: Floats
+) -> int:
+    """Class c is ``points[bounds[c, 0]:bounds[c, 1]]``, with its mean and axis in ``shapes[c]``."""
+    d = points.shape[1]
     made = 1
-    while made < count:
-        c = int(np.argmax(spreads[:made]))
+    spreads[0] = _principal_axis(points, bounds[0, 0], bounds[0, 1], shapes[0], scratch)
+    while made < len(spreads):
+        # 1. The class with the largest sum of squares.
+        c = 0
+        for k in range(made):
+            if spreads[k] > spreads[c]:
+                c = k
         if spreads[c] <= _FLAT:
             break
-        low, high = starts[c], ends[c] - 1
+        # 2. Its points beyond the mean go to the end.
+        low, high = bounds[c, 0], bounds[c, 1] - 1
         while low <= high:
             side = 0.0
             for j in range(d):
-                side += (points[low, j] - means[c, j]) * axes[c, j]
+                side += (points[low, j] - shapes[c, 0, j]) * shapes[c, 1, j]
             if side <= _FLAT:
                 low += 1
                 continue
@@ -43,48 +62,57 @@ def quantise(points: np.ndarray, count: int) -> Ints:
                 points[low, j], points[high, j] = points[high, j], points[low, j]
             order[low], order[high] = order[high], order[low]
             high -= 1
-        if low == starts[c] or low == ends[c]:
+        if low == bounds[c, 0] or low == bounds[c, 1]:
             spreads[c] = 0.0
             continue
-        starts[made], ends[made], ends[c] = low, ends[c], low
+        # 3. They become a new class.
+        bounds[made, 0], bounds[made, 1], bounds[c, 1] = low, bounds[c, 1], low
         for k in (c, made):
-            spreads[k] = _principal_axis(points[starts[k] : ends[k]], means[k], axes[k])
+            spreads[k] = _principal_axis(points, bounds[k, 0], bounds[k, 1], shapes[k], scratch)
         made += 1
-    labels = np.empty(n, np.int64)
-    for c in range(made):
-        for i in range(starts[c], ends[c]):
-            labels[order[i]] = c
-    return labels
+    return made
 
 
-@jit
-def _principal_axis(points: np.ndarray, mean: Floats, axis: Floats) -> float:
-    """Fill in ``mean`` and, by power iteration, ``axis``; return the sum of squares."""
-    n, d = points.shape
-    squares = np.zeros(d)
-    mean[:] = 0.0
-    for i in range(n):
+@jit(fastmath={"reassoc", "contract"})
+def _principal_axis(
+    points: np.ndarray, start: int, end: int, shape: Floats, scratch: Floats
+) -> float:
+    """Put the mean and, by power iteration, the axis in ``shape``; return the sum of squares."""
+    n, d = end - start, points.shape[1]
+    mean, axis, sums, squares = shape[0], shape[1], scratch[0], scratch[1]
+    # 1. Moments about the first point, which keeps those of equal points exactly zero.
+    for j in range(d):
+        mean[j], sums[j], squares[j] = points[start, j], 0.0, 0.0
+    for i in range(start, end):
         for j in range(d):
-            mean[j] += points[i, j] / n
-    for i in range(n):
-        for j in range(d):
-            squares[j] += (points[i, j] - mean[j]) ** 2
-    total = squares.sum()
-    axis[:] = 0.0
-    axis[np.argmax(squares >= 0.9999 * squares.max())] = 1.0  # rounding must not break a tie
+            offset = points[i, j] - mean[j]
+            sums[j] += offset
+            squares[j] += offset * offset
+    total, widest = 0.0, 0
+    for j in range(d):
+        mean[j] += sums[j] / n
+        squares[j] -= sums[j] * sums[j] / n
+        total += squares[j]
+        if squares[j] > 1.0001 * squares[widest]:  # rounding must not break a tie
+            widest = j
+    # 2. Three steps of power iteration from the widest coordinate.
+    for j in range(d):
+        axis[j] = 1.0 if j == widest else 0.0
     for _ in range(3):
-        pulled = np.zeros(d)
-        for i in range(n):
+        for j in range(d):
+            sums[j] = 0.0
+        for i in range(start, end, n // _AXIS_POINTS + 1):
             side = 0.0
             for j in range(d):
                 side += (points[i, j] - mean[j]) * axis[j]
             for j in range(d):
-                pulled[j] += side * (points[i, j] - mean[j])
+                sums[j] += side * (points[i, j] - mean[j])
         length = 0.0
         for j in range(d):
-            length += pulled[j] ** 2
-        for j in range(d):
-            axis[j] = pulled[j] / np.sqrt(length) if length > 0 else 0.0
+            length += sums[j] * sums[j]
+        if length > 0:
+            for j in range(d):
+                axis[j] = sums[j] / math.sqrt(length)
     return total
 
 
