@@ -11,15 +11,27 @@ from corrlib._part import Part
 class Selection(Part):
     """Why a model was chosen.
 
-    ``reason`` is one sentence. ``findings`` holds any of "independent", "non-stationary" and
-    "no good model", and ``notes`` a sentence on each. ``ranking`` has a row per candidate, the
-    winner first.
+    Parameters
+    ----------
+    reason : str
+        One sentence, with the winner's figures.
+    findings : dict
+        A sentence on each that applies of "independent", "non-stationary", "no good model",
+        "nobody waits" and "cycle". They become ``findings`` and ``notes``.
+    candidates : list of dict
+        The rows of ``ranking``, the winner first.
+    because : str
+        The reason alone, as a clause.
     """
 
     def __init__(
-        self, reason: str, findings: Mapping[str, str], candidates: Sequence[Mapping[str, Any]]
+        self,
+        reason: str,
+        findings: Mapping[str, str],
+        candidates: Sequence[Mapping[str, Any]],
+        because: str = "",
     ) -> None:
-        self.reason = reason
+        self.reason, self.because = reason, because
         self.findings = tuple(findings)
         self.notes = tuple(findings.values())
         self._candidates = tuple(dict(candidate) for candidate in candidates)
@@ -34,4 +46,5 @@ class Selection(Part):
 
     def _state(self) -> dict[str, Any]:
         findings = dict(zip(self.findings, self.notes, strict=True))
-        return {"reason": self.reason, "findings": findings, "candidates": self._candidates}
+        state = {"reason": self.reason, "findings": findings, "candidates": self._candidates}
+        return state | ({"because": self.because} if self.because else {})

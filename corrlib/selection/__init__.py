@@ -1,6 +1,6 @@
 """Fitting by name, comparing models, and choosing among them."""
 
+from corrlib.selection.comparison import compare
 from corrlib.selection.fitting import fit
-from corrlib.selection.measures import compare
 
 __all__ = ["compare", "fit"]

@@ -1,173 +1,172 @@
-"""Automatic selection: the simplest model that is as good as the best.
-
-Each measure is divided by its tolerance: a difference too small to matter, plus what chance alone
-does to a trace of this length. The best model has the least root mean square of these, its score.
-"""
+"""Automatic selection: who runs, who wins, and what is said of it."""
 
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from corrlib._checks import one_of
 from corrlib._table import Table, as_table
-from corrlib._types import Floats, Name, Seed, TraceLike
+from corrlib._types import Name, Seed, TraceLike
 from corrlib.diagnostics.drift import drifting_columns
-from corrlib.diagnostics.fidelity import copied_share
+from corrlib.diagnostics.fidelity import NOBODY_WAITS
 from corrlib.errors import CorrlibError
-from corrlib.models import FAMILIES, family
 from corrlib.models.base import Model, declared, with_selection
 from corrlib.models.baselines import Bootstrap
+from corrlib.models.calendar import Calendar, held_out_check
+from corrlib.models.calendar.record import as_frames, counts_column
 from corrlib.models.choice import Selection
-from corrlib.selection.measures import Measures, Yardstick
+from corrlib.selection.measures import Summary
+from corrlib.selection.race import BASELINE, Race, all_candidates
+from corrlib.selection.scoring import ASPECTS, Entry, misses
 
+_CLOCKED = "calendar"
 _FEWEST_ROWS = 10
-_ASPECTS = ("marginals", "correlations", "non-linear dependence", "queue")
-_TOO_SMALL_TO_MATTER = np.array([0.01, 0.02, 0.01])
-_CHANCE = np.array([1.4, 3.5, 2.0])  # times 1/√n: about what independent rows reach once in 20
 _POOR = 3.0  # tolerances
 _POOR_QUEUE_ERROR = 1.5
-
-
-@dataclass
-class _Entry:
-    name: str
-    model: Model
-    measures: Measures
-    misses: Floats  # each aspect's distance from the trace, in tolerances
-    warned: list[warnings.WarningMessage]
-    copies: bool
-
-    @property
-    def score(self) -> float:
-        return float(np.sqrt(np.mean(self.misses**2)))
-
-    def as_good_as(self, other: "_Entry") -> bool:
-        return bool((self.misses <= np.maximum(1.0, other.misses + 0.5)).all())
 
 
 def select(
     trace: TraceLike,
     *,
     candidates: Sequence[str] | None = None,
+    counts: Name | None = None,
     gap: Name | None = None,
     size: Name | None = None,
     rng: Seed = None,
 ) -> Model:
-    """Fit and rank the ``candidates`` (by default all that suit the trace); return the winner."""
+    """Race all the families that suit the trace, or measure the ``candidates``; give the winner."""
+    if counts is not None or counts_column(as_frames(trace)) is not None:
+        return _of_counts(Calendar.fit(trace, counts=counts, rng=rng))
     table = as_table(trace, min_rows=_FEWEST_ROWS, gap=gap, size=size)
-    asked = [candidates] if isinstance(candidates, str) else candidates or FAMILIES
-    asked = [one_of("a candidate", name, FAMILIES) for name in asked]
-    seed = int(np.random.default_rng(rng).integers(1 << 63))
-    yardstick = Yardstick(table, int(np.clip(8_000_000 // len(table), 4, 40)), seed + 1)
-    half = len(table) // 2
-    chance = copied_share(table.rows(0, half), table.rows(half, len(table)))
+    known = all_candidates()
+    race = Race(
+        trace, table, {"gap": gap, "size": size}, int(np.random.default_rng(rng).integers(1 << 63))
+    )
+    asked = [candidates] if isinstance(candidates, str) else candidates or ()
+    asked = [one_of("a candidate", name, known) for name in asked]
 
-    entries, dropped = [], {}
-    for name in (name for name in FAMILIES if name in asked and declared(family(name)).stationary):
-        if candidates is None and (why := declared(family(name)).unsuited(table)):
-            dropped[name] = f"not suited: {why}"
-            continue
-        try:
-            entries.append(_try(name, yardstick, chance, seed))
-        except Exception as error:  # whatever stops one candidate must not stop the others
-            dropped[name] = f"failed: {error or type(error).__name__}"
-    eligible = [entry for entry in entries if not entry.copies]
-    if not eligible:
+    # 1. A cycle that held-out days confirm decides: no stationary model knows the time of day.
+    cycle = held_out_check(table) if not asked or _CLOCKED in asked else None
+    if asked:
+        race.measure_all([known[name] for name in known if name in asked])
+    elif cycle and cycle.has_cycle:
+        race.measure_all([known[BASELINE], known[_CLOCKED]])
+    winner = race.entries.get(_CLOCKED) if cycle and cycle.has_cycle else None
+
+    # 2. Otherwise the stationary families race.
+    for name in () if asked else known.keys() - race.entries.keys() - race.dropped.keys():
+        if why := declared(known[name].cls).unsuited(table):
+            race.dropped[name] = f"not suited: {why}"
+        elif name == _CLOCKED:
+            why = "held-out days show no cycle" if cycle else "it needs a clock and three days"
+            race.dropped[name] = f"not suited: {why}"
+        elif winner:
+            race.dropped[name] = "stopped: it has no clock, and held-out days show a cycle"
+    if not asked and not winner:
+        race.run([known[name] for name in known if name not in race.dropped])
+    entries = [race.entries[name] for name in known if name in race.entries]
+    dropped = {name: race.dropped[name] for name in known if name in race.dropped}
+    if (best := race.best or winner) is None:
         reasons = dropped | {entry.name: "copies the trace" for entry in entries}
         listed = "; ".join(f"{name} {why}" for name, why in reasons.items())
         raise CorrlibError(f"no candidate could be chosen: {listed}")
 
-    best = min(eligible, key=lambda entry: entry.score)
-    winner = next(entry for entry in eligible if entry.as_good_as(best))
+    # 3. The simplest that is as good as the best.
+    cycle = cycle if winner else None
+    winner = winner or next(
+        entry for entry in entries if not entry.copies and entry.as_good_as(best)
+    )
     for warning in winner.warned:
         warnings.warn(warning.message, stacklevel=3)
+
+    # 4. The record.
     entries.sort(key=lambda entry: (entry is not winner, entry.copies, entry.score))
     ranking = [_row(entry, winner, best) for entry in entries]
     blank = dict.fromkeys(ranking[0], np.nan)
     ranking += [blank | {"model": name, "status": why} for name, why in dropped.items()]
-    reason = _reason(winner, best, entries)
-    return with_selection(winner.model, Selection(reason, _findings(winner, yardstick), ranking))
+    because = (
+        f"the arrivals follow the {cycle.cycle}, as {cycle.days} held-out days show"
+        if cycle
+        else _because(winner, best)
+    )
+    findings = {"cycle": cycle.sentence} if cycle else _findings(winner, race)
+    reason = f"Chose {winner.name}: {because}{_figures(winner, entries)}."
+    return with_selection(winner.model, Selection(reason, findings, ranking, because))
 
 
-def _try(name: str, yardstick: Yardstick, chance: float, seed: int) -> _Entry:
-    """Fit and measure one family. ``chance`` is the share by which the trace repeats itself."""
-    table = yardstick.table
-    with warnings.catch_warnings(record=True) as warned:
-        warnings.simplefilter("always")
-        model = family(name).fit(table, rng=seed)
-        of_the_fit = list(warned)
-        measures, ratios = yardstick.measure(model)
-    copies = name == "bootstrap" or measures.copied > (1 + chance) / 2
-    return _Entry(name, model, measures, _misses(measures, ratios, table), of_the_fit, copies)
+def _of_counts(model: Model) -> Model:
+    because = "it is the one family that makes arrivals from counts per interval"
+    row = dict.fromkeys(("score", *Summary._fields), np.nan)
+    ranking = [{"model": model.name, **row, "status": "chosen"}]
+    return with_selection(model, Selection(f"Chose {model.name}: {because}.", {}, ranking, because))
 
 
-def _misses(measures: Measures, ratios: Floats | None, table: Table) -> Floats:
-    misses = np.array(measures[:3]) / (_TOO_SMALL_TO_MATTER + _CHANCE / np.sqrt(len(table)))
-    if ratios is None:
-        return misses
-    mean = ratios.mean(axis=0)
-    # The trace is one run, so even its true model misses by the spread between runs. That excuse
-    # is capped, or an erratic model would pass for any trace.
-    tolerance = np.log(1.1) + np.minimum(2 * ratios.std(axis=0) / mean, 0.2)
-    return np.append(misses, (np.abs(np.log(mean)) / tolerance).max())
-
-
-def _row(entry: _Entry, winner: _Entry, best: _Entry) -> dict[str, Any]:
+def _row(entry: Entry, winner: Entry, best: Entry) -> dict[str, Any]:
     status = "copies" if entry.copies else "as good" if entry.as_good_as(best) else "worse"
     return {
         "model": entry.name,
         "score": entry.score,
-        **entry.measures._asdict(),
+        **entry.summary._asdict(),
         "status": "chosen" if entry is winner else status,
     }
 
 
-def _reason(winner: _Entry, best: _Entry, entries: list[_Entry]) -> str:
-    if (winner.misses <= 1).all():
-        why = "it is the simplest model that matches the trace within noise on every measure"
-    elif winner is best:
-        why = "it is the closest to the trace of the models that do not copy it"
-    else:
-        why = f"it is simpler than {best.name}, the closest model, and within noise of it"
-    figures = winner.measures
-    if np.isfinite(figures.queue_error):
-        why += (
-            f"; its queue error is {figures.queue_error:.2f} (95% interval {figures.queue_low:.2f} "
-            f"to {figures.queue_high:.2f})"
-        )
-        for iid in (entry for entry in entries[1:] if entry.name == "iid"):
-            why += f" against {iid.measures.queue_error:.2f} for independent draws"
-        why += f", and the trace's own halves differ by {figures.halves:.2f}"
-    return f"Chose {winner.name}: {why}."
+def _because(winner: Entry, best: Entry) -> str:
+    if winner.matches:
+        return "it is the simplest model that matches the trace within noise on every measure"
+    if winner is best:
+        return "it is the closest to the trace of the models that do not copy it"
+    return f"it is simpler than {best.name}, the closest model, and within noise of it"
 
 
-def _findings(winner: _Entry, yardstick: Yardstick) -> dict[str, str]:
-    table, findings = yardstick.table, {}
-    poor = [a for a, miss in zip(_ASPECTS[:3], winner.misses, strict=False) if miss > _POOR]
-    poor += ["queue"] * (winner.measures.queue_low > _POOR_QUEUE_ERROR)
-    if winner.name == "iid" and (winner.misses <= 1).all():
+def _figures(winner: Entry, entries: list[Entry]) -> str:
+    figures = winner.summary
+    if not np.isfinite(figures.queue_error):
+        return ""
+    text = (
+        f"; its in-sample queue error is {figures.queue_error:.2f} (95% interval "
+        f"{figures.queue_low:.2f} to {figures.queue_high:.2f})"
+    )
+    for iid in (entry for entry in entries[1:] if entry.name == "iid"):
+        text += f" against {iid.summary.queue_error:.2f} for independent draws"
+    return f"{text}, and the trace's own halves differ by {figures.halves:.2f}"
+
+
+def _findings(winner: Entry, race: Race) -> dict[str, str]:
+    table, findings = race.reference.table, {}
+    if race.reference.queue is None and table.gap is not None and table.values[table.gap].any():
+        findings["nobody waits"] = f"{NOBODY_WAITS} The models are ranked by the other measures."
+    if winner.name == "iid" and winner.matches:
         findings["independent"] = (
             f"Independence is good enough: {len(table):,} rows show no dependence that matters."
         )
-    elif winner.name != "iid" and len(table.columns) > 1:
-        shuffled = yardstick.measure(Bootstrap.fit(table, block=1))
-        if (_misses(*shuffled, table) <= 1).all():
-            findings["independent"] = (
-                "Independence between rows is good enough: their order does not matter. But the "
-                "columns of a row must be drawn together."
-            )
+    elif winner.name != "iid" and len(table.columns) > 1 and _order_is_free(table, race):
+        findings["independent"] = (
+            "Independence between rows is good enough: their order does not matter. But the "
+            "columns of a row must be drawn together."
+        )
     if drifting := drifting_columns(table):
         findings["non-stationary"] = (
             f"The trace looks non-stationary: {', '.join(map(repr, drifting))} "
-            f"drift{'s' * (len(drifting) == 1)} over its length. Every model is stationary and "
+            f"drift{'s' * (len(drifting) == 1)} over its length. The model is stationary and "
             "repeats such swings at random times; to study one regime, fit that stretch alone."
         )
+    poor = [a for a, miss in zip(ASPECTS[:3], winner.misses, strict=False) if miss > _POOR]
+    poor += ["queue"] * (winner.summary.queue_low > _POOR_QUEUE_ERROR)
     if poor:
         findings["no good model"] = (
             f"No model is good: the chosen one misses the trace's {' and '.join(poor)} by far "
             "more than chance. Check any result against a replay of the trace."
         )
     return findings
+
+
+def _order_is_free(table: Table, race: Race) -> bool:
+    """Whether the trace's own rows, drawn independently, match it."""
+    lagged = np.abs(race.reference.dependence.spearman[1:]).max(initial=0)
+    if misses([0.0, lagged, 0.0], None, len(table))[1] > 2:
+        return False
+    found = race.reference.measure(Bootstrap.fit(table, block=1), race.runs)
+    return bool((misses(found.summary, found.ratios, len(table)) <= 1).all())

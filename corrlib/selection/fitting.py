@@ -13,10 +13,33 @@ from corrlib.selection.automatic import select
 
 
 def fit(trace: TraceLike, model: str = "auto", *, rng: Seed = None, **options: Any) -> Model:
-    """Fit the model called ``model``, passing ``options`` to its class's ``fit``.
+    """Fit a family by its name, or choose one.
 
-    "auto" fits every family that suits the columns (or those in ``candidates=``) and returns the
-    simplest that is as good as the best, with the ranking and the reason in its ``selection``.
+    Parameters
+    ----------
+    trace : DataFrame, Series, array or list of them
+        The rows, or independent sequences of them. A column of timestamps stands for the gaps.
+    model : str
+        A family's name, or "auto" for the simplest family that is as good as the best.
+    rng : int or Generator, optional
+        The seed. It gives the same model on any number of cores.
+    **options
+        Those of the family's own ``fit``. Every family, and "auto", takes ``gap`` and ``size``,
+        which name the columns of the gaps and of the work. "auto" also takes ``candidates``, the
+        names to fit and measure in full; without it, those that cannot win are stopped early.
+        ``counts`` names a column of counts per interval, which the calendar model fits.
+
+    Returns
+    -------
+    Model
+        After an automatic choice, its ``selection`` holds the ranking and the reason.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> model = cl.fit(cl.datasets.load("geyser"), candidates=["iid", "copula"], rng=0)
+    >>> model.name
+    'copula'
     """
     name = one_of("model", model, [*FAMILIES, "auto"])
     fitter: Callable[..., Model] = select if name == "auto" else family(name).fit

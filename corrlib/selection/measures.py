@@ -1,28 +1,28 @@
-"""How far each model's rows are from a trace's."""
+"""How far a model's rows are from a trace's, for `compare`, automatic selection and the report."""
 
-from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from corrlib._checks import whole_number
+from corrlib._parallel import side_by_side
 from corrlib._table import Table, as_table
-from corrlib._types import Floats, Name, Seed, TraceLike
+from corrlib._types import Floats, Seed
 from corrlib.diagnostics.correlation import correlations
-from corrlib.diagnostics.fidelity import TraceQueue, copied_share, table_for
+from corrlib.diagnostics.fidelity import QueueComparison, TraceQueue, shared_windows, windows
 from corrlib.diagnostics.goodness import ks_distance
-from corrlib.errors import CorrlibError
-from corrlib.models.base import Model
+from corrlib.models.base import Model, draw_values, schema, with_gaps
 
+SAMPLE_VALUES = 400_000
+"""About as many values are generated; a long trace is compared with as many rows as it has."""
 _LAGS = 20
 _TABLE_LAGS = 3
 _TABLE_COLUMNS = 8
-_SAMPLE_VALUES = 600_000  # about; a long trace is compared with as many rows as it has
 
 
-class Measures(NamedTuple):
+class Summary(NamedTuple):
     """One model's distances from the trace; see `compare`."""
 
     marginals: float
@@ -35,64 +35,115 @@ class Measures(NamedTuple):
     copied: float = np.nan
 
 
-class Yardstick:
+class Dependence(NamedTuple):
+    """Pearson's and Spearman's correlations R[h, i, j], and joint tables of quartiles."""
+
+    pearson: Floats
+    spearman: Floats
+    tables: Floats
+
+    def distances(self, other: "Dependence") -> tuple[float, float]:
+        """The largest error in a correlation, and the largest total variation between tables."""
+        correlation = np.abs(np.subtract(self[:2], other[:2])).max()
+        nonlinear = np.abs(self.tables - other.tables).sum(axis=1).max(initial=0) / 2
+        return float(correlation), float(nonlinear)
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """``distances`` has each column's KS distance, ``ratios`` a row of relative waits per run."""
+
+    summary: Summary
+    distances: Floats
+    dependence: Dependence
+    ratios: Floats | None
+    queue: QueueComparison | None
+
+
+class Reference:
     """A trace's statistics, computed once, for measuring models against."""
 
-    def __init__(self, table: Table, replications: int, rng: Seed) -> None:
+    def __init__(self, table: Table, rng: Seed) -> None:
         self.table = table
         self.queue = TraceQueue.of(table)
-        self._replications = whole_number("replications", replications, 2)
         self._seed = int(np.random.default_rng(rng).integers(1 << 63))  # the same for every model
         self._sorted = np.sort(table.values)
         self._lags = min(_LAGS, int(np.diff(table.bounds).max()) // 4)
         self._limits = np.quantile(self._sorted, [0.001, 0.999], axis=1)[:, :, None]
         self._edges = [_quartile_edges(column) for column in self._sorted[:_TABLE_COLUMNS]]
-        self._correlations = self._correlations_of(table)
-        self._tables = self._tables_of(table)
+        self.dependence = self.dependence_of(table)
 
-    def measure(self, model: Model) -> tuple[Measures, Floats | None]:
-        """The measures, and the model's mean waits over the trace's: a row per replication."""
-        first, *streams = np.random.default_rng(self._seed).spawn(1 + self._replications)
-        n = len(self.table)
-        copies = max(1, _SAMPLE_VALUES // self.table.values.size)
-        path = self._sample(model, copies * n, first)
-        # Cut as the trace is, so that both lose the same pairs of rows to the boundaries.
-        starts = (n * np.arange(copies)[:, None] + self.table.bounds[:-1]).ravel()
-        sample = Table(path.columns, path.values, np.append(starts, len(path)))
-        measures = Measures(
-            max(map(ks_distance, self._sorted, np.sort(sample.values))),
-            float(np.abs(self._correlations_of(sample) - self._correlations).max()),
-            float(np.abs(self._tables_of(sample) - self._tables).sum(axis=1).max(initial=0) / 2),
-            copied=copied_share(self.table, path),
+    def measure(self, model: Model, replications: int, values: int = SAMPLE_VALUES) -> Measurement:
+        """Every measure, on about so many ``values``, with the queue over the ``replications``."""
+        copies = max(1, values // self.table.values.size)
+        path = self.sample(model, copies * len(self.table), np.random.default_rng([self._seed, 0]))
+        dependence, distances, copied = side_by_side(
+            lambda measure: measure(path), (self.dependence_of, self._distances, self._copied)
         )
+        summary = Summary(distances.max(), *self.dependence.distances(dependence), copied=copied)
         if self.queue is None:
-            return measures, None
-        waits = np.array([self.queue.waits(self._sample(model, n, s).values) for s in streams])
+            return Measurement(summary, distances, dependence, None, None)
+        waits = self.waits(model, replications)
         found = self.queue.comparison(waits)
         low, high = found.interval
-        measures = measures._replace(
+        summary = summary._replace(
             queue_error=found.error, queue_low=low, queue_high=high, halves=found.halves
         )
-        return measures, self.queue.ratio(waits)
+        return Measurement(summary, distances, dependence, self.queue.ratio(waits), found)
 
-    def _sample(self, model: Model, n: int, rng: np.random.Generator) -> Table:
-        return as_table(model.sample(n, rng), like=self.table.columns)
+    def waits(self, model: Model, replications: int) -> Floats:
+        """The mean wait at each load, a row for each generated trace of the real one's length."""
+        queue, n = self.queue, len(self.table)
+        assert queue is not None
 
-    def _correlations_of(self, table: Table) -> Floats:
+        def run(number: int) -> Floats:
+            rng = np.random.default_rng([self._seed, number])
+            return queue.waits(self.sample(model, n, rng).values)
+
+        return np.array(side_by_side(run, range(1, replications + 1)))
+
+    def sample(self, model: Model, n: int, rng: Seed) -> Table:
+        """``n`` generated rows as one sequence, coded as the trace is."""
+        model, columns = with_gaps(model), self.table.columns
+        coding = [[(c.name, c.dtype, c.labels) for c in each] for each in (schema(model), columns)]
+        if coding[0] != coding[1] or any(
+            c.dtype != "float64" and not c.is_integer for c in columns
+        ):
+            return as_table(model.sample(n, rng), like=columns)
+        values = draw_values(model, n, rng)  # the same rows, without a DataFrame in between
+        for column, row in zip(columns, values, strict=True):
+            if column.is_integer:
+                np.rint(row, out=row)
+        return Table(columns, values, np.array([0, n]))
+
+    def dependence_of(self, table: Table) -> Dependence:
+        """The dependence in rows like the trace's."""
         tamed = Table(table.columns, np.clip(table.values, *self._limits), table.bounds)
-        return np.array(
-            [correlations(tamed, self._lags), correlations(table, self._lags, method="spearman")]
-        )
+        ranked = correlations(table, self._lags, method="spearman")
+        return Dependence(correlations(tamed, self._lags), ranked, self._tables_of(table))
+
+    @cached_property
+    def _windows(self) -> np.ndarray:
+        return windows(self.table)
+
+    def _distances(self, table: Table) -> Floats:
+        return np.array(list(map(ks_distance, self._sorted, np.sort(table.values))))
+
+    def _copied(self, table: Table) -> float:
+        return shared_windows(self._windows, windows(table))
 
     def _tables_of(self, table: Table) -> Floats:
         """For each pair of columns and lag, the joint shares of quartiles less their products."""
-        cells = [e.searchsorted(v) for e, v in zip(self._edges, table.values, strict=False)]
+        cells = [
+            sum((values > edge).view(np.uint8) for edge in edges) + np.zeros(len(table), np.uint8)
+            for edges, values in zip(self._edges, table.values, strict=False)
+        ]
         tables = []
         for lag in range(min(_TABLE_LAGS, self._lags) + 1):
-            later = np.flatnonzero(table.positions >= lag)
+            within = table.positions[lag:] >= lag if len(table.bounds) > 2 else slice(None)
             for i, j in product(range(len(cells)), repeat=2):
                 if lag or i < j:
-                    pairs = 4 * cells[i][later - lag] + cells[j][later]
+                    pairs = (4 * cells[i][: len(table) - lag] + cells[j][lag:])[within]
                     joint = np.bincount(pairs, minlength=16).reshape(4, 4) / len(pairs)
                     tables.append(joint - np.outer(joint.sum(axis=1), joint.sum(axis=0)))
         return np.array(tables).reshape(-1, 16)
@@ -104,41 +155,3 @@ def _quartile_edges(ordered: Floats) -> Floats:
     if steps.size:
         steps = np.unique([steps[np.abs(steps - q * len(ordered) / 4).argmin()] for q in (1, 2, 3)])
     return (ordered[steps - 1] + ordered[steps]) / 2
-
-
-def compare(
-    trace: TraceLike,
-    models: Model | Sequence[Model] | Mapping[str, Model],
-    *,
-    replications: int = 40,
-    gap: Name | None = None,
-    size: Name | None = None,
-    rng: Seed = None,
-) -> pd.DataFrame:
-    """A row per model, labelled by its name or its key in a dict, and a column per measure.
-
-    ``marginals``: the largest Kolmogorov-Smirnov distance of any column.
-    ``correlation``: the largest error in an auto- or cross-correlation at lags 0 to 20, Spearman's
-    or Pearson's (with each tail's last 0.1% clipped, so that one outlier cannot decide it).
-    ``nonlinear``: the largest total-variation error in the joint table of two columns' quartiles
-    at lags 0 to 3, over the first eight columns.
-    ``queue_error``, with its 95% interval ``queue_low`` to ``queue_high``, and ``halves``, the same
-    figure between the trace's own halves: see `diagnostics.queue_error`. Left out without gaps.
-    ``copied``: see `diagnostics.copied_share`.
-    """
-    labelled = models if isinstance(models, Mapping) else _labelled(models)
-    if not labelled:
-        raise CorrlibError("give at least one model to compare with the trace")
-    yardstick = Yardstick(table_for(trace, labelled.values(), gap, size), replications, rng)
-    rows = [yardstick.measure(model)[0] for model in labelled.values()]
-    return pd.DataFrame(rows, pd.Index(list(labelled), name="model")).dropna(axis=1, how="all")
-
-
-def _labelled(models: Model | Sequence[Model]) -> dict[str, Model]:
-    labelled: dict[str, Model] = {}
-    for model in [models] if isinstance(models, Model) else models:
-        if not isinstance(model, Model):
-            raise CorrlibError(f"expected a model, not {model!r}; fit one with corrlib.fit")
-        twins = sum(other.name == model.name for other in labelled.values())
-        labelled[f"{model.name} {twins + 1}" if twins else model.name] = model
-    return labelled

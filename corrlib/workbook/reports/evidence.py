@@ -6,19 +6,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from corrlib import diagnostics
-from corrlib._table import Table, as_table
+from corrlib._parallel import side_by_side
+from corrlib._table import Table
 from corrlib._types import Floats
 from corrlib.diagnostics.fidelity import QueueComparison, TraceQueue
-from corrlib.diagnostics.goodness import ks_distance
 from corrlib.models.base import Model
 from corrlib.models.baselines import IID
+from corrlib.selection.measures import Reference
 
 INDEPENDENT = "independent draws"
 MOST_ROWS = 1_000_000
-"""Plots and correlations use this many first rows; the queue uses all."""
+"""Plots use this many first rows; the measures use all."""
 
 _LAGS = 10
+_VALUES = 200_000
 _FALSE_ALARMS = 0.01
 
 
@@ -67,29 +68,38 @@ def gather(table: Table, model: Model, rng: np.random.Generator) -> Evidence:
     models = {INDEPENDENT: model if model.name == "iid" else IID.fit(table)}
     models |= {} if model.name == "iid" else {model.name: model}
     head = table.rows(0, min(len(table), MOST_ROWS, 20 * MOST_ROWS // len(table.columns)))
-    samples = {label: _shaped_like(head, each, rng) for label, each in models.items()}
+    reference = Reference(table, rng)
+    runs = int(np.clip(20 * MOST_ROWS // len(table), 8, 40))
+    found = reference.measure(model, runs, _VALUES)
+    samples = {
+        label: Table(table.columns, reference.sample(each, len(head), rng).values, head.bounds)
+        for label, each in models.items()
+    }
 
-    queue, queues, beyond = TraceQueue.of(table), {}, False
-    if queue is not None:
-        runs = int(np.clip(40 * MOST_ROWS // len(table), 8, 40))
-        for label, each in models.items():
-            waits = np.array([queue.waits(each._values(len(table), s)) for s in rng.spawn(runs)])
-            queues[label] = queue.comparison(waits)
-        shuffled = (rng.permuted(table.values, axis=1) for _ in range(runs))
-        beyond = _beyond_chance(queue, np.array([queue.waits(values) for values in shuffled]))
+    # The queue of independent draws, and whether shuffling could give the trace's by chance.
+    queue, queues, beyond = reference.queue, {}, False
+    if queue is not None and found.queue is not None:
+        queues = dict.fromkeys(models, found.queue)
+        if model.name != "iid":
+            queues[INDEPENDENT] = queue.comparison(reference.waits(models[INDEPENDENT], runs))
+        waits = side_by_side(
+            lambda r: queue.waits(r.permuted(table.values, axis=1)), rng.spawn(runs)
+        )
+        beyond = _beyond_chance(queue, np.array(waits))
 
-    long = _shaped_like(head, model, rng, max(1, 50_000 // len(head)))
-    lags = min(_LAGS, int(np.diff(head.bounds).max()) // 4)
-    real, made = (diagnostics.correlations(t, lags, method="spearman") for t in (head, long))
+    # The strongest rank correlation and the one that is missed by most, each pair counted once.
+    real, made = (d.spearman[: _LAGS + 1].copy() for d in (reference.dependence, found.dependence))
     count = len(table.columns)
-    for found in (real, made):
-        found[0][np.tril_indices(count)] = 0
-    tested = max(1, lags * count**2 + count * (count - 1) // 2)
+    for matrices in (real, made):
+        matrices[0][np.tril_indices(count)] = 0
+    tested = max(1, (len(real) - 1) * count**2 + count * (count - 1) // 2)
 
     def largest(sizes: Floats) -> Correlation:
         lag, i, j = map(int, np.unravel_index(np.abs(sizes).argmax(), sizes.shape))
         return Correlation(i, j, lag, float(real[lag, i, j]), float(made[lag, i, j]))
 
+    chance = float(ndtri(1 - _FALSE_ALARMS / (2 * tested)) / np.sqrt(len(table)))
+    pairs = (largest(real), largest(real - made))
     return Evidence(
         table,
         head,
@@ -97,19 +107,11 @@ def gather(table: Table, model: Model, rng: np.random.Generator) -> Evidence:
         queues,
         queue,
         beyond,
-        largest(real),
-        largest(real - made),
-        float(ndtri(1 - _FALSE_ALARMS / (2 * tested)) / np.sqrt(len(head))),
-        np.array(list(map(ks_distance, np.sort(head.values), np.sort(long.values)))),
-        diagnostics.copied_share(table, long),
+        *pairs,
+        chance,
+        found.distances,
+        found.summary.copied,
     )
-
-
-def _shaped_like(table: Table, model: Model, rng: np.random.Generator, times: int = 1) -> Table:
-    """Generated rows, cut into sequences as long as the trace's, ``times`` over."""
-    rows = as_table(model.sample(times * len(table), rng), like=table.columns)
-    bounds = np.cumsum([0, *np.tile(np.diff(table.bounds), times)])
-    return Table(table.columns, rows.values, bounds)
 
 
 def _beyond_chance(queue: TraceQueue, waits: Floats) -> bool:

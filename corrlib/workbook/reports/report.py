@@ -14,6 +14,7 @@ from corrlib._table import Table, as_table
 from corrlib._types import Seed
 from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.traces import how_read, read_trace
+from corrlib.traces.reading import doubts, overview
 from corrlib.workbook import display, pages
 from corrlib.workbook.display import Shown
 from corrlib.workbook.reports import evidence, verdict
@@ -40,6 +41,8 @@ class Report:
             self._found = evidence.gather(as_table(self.trace), self.model, judging)
         ours = (str(w.message) for w in caught if issubclass(w.category, CorrlibWarning))
         self._title = Path(path).name
+        self._doubts = doubts(self.trace)
+        ours = (text for text in ours if not any(doubt in text for doubt in self._doubts))
         self._warnings = [text.replace(str(path), self._title) for text in dict.fromkeys(ours)]
 
     def verdict(self, title: str | None = None) -> Shown:
@@ -48,7 +51,7 @@ class Report:
         answers = (
             verdict.dependence(found, model),
             verdict.choice(model),
-            verdict.trust(found, model),
+            verdict.trust(found, model, self._doubts),
         )
         matters, _, trust = answers
         queues = list(found.queues.values())
@@ -68,8 +71,14 @@ class Report:
         sections = list(zip(_QUESTIONS, answers, strict=True))
         lines = [f"{question} {a.short}. {' '.join(a.reasons)}" for question, a in sections]
         values = {"title": title or self._title, "sections": sections, "cautions": cautions}
-        values["size"] = _size(found.table)
-        return _section("verdict", "\n".join(lines + cautions), values, report=summary)
+        values |= {
+            "size": _size(found.table),
+            "overview": overview(self.trace),
+            "doubts": self._doubts,
+        }
+        return _section(
+            "verdict", "\n".join(self._doubts + lines + cautions), values, report=summary
+        )
 
     def ranking(self) -> Shown:
         """The candidates, the best first."""
@@ -140,7 +149,9 @@ class Report:
                 lambda: plots.variance_time(trace, samples),
             )
         if len(trace) < len(found.table):
-            display.banner(f"Only the queue uses more than the first {len(trace):,} rows.").show()
+            display.banner(
+                f"The plots, but for the queue, use the first {len(trace):,} rows."
+            ).show()
 
     def code(self, model_file: str) -> Shown:
         """Code that feeds a simulator from the saved model."""

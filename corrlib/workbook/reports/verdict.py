@@ -1,5 +1,6 @@
 """A report's three answers in plain words: does dependence matter, which model, can I trust it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -43,14 +44,16 @@ def dependence(found: Evidence, model: Model) -> Answer:
     else:
         reasons.append(
             f"No rank correlation is stronger than the {found.chance:.2g} that chance can give in "
-            f"{len(found.head):,} rows."
+            f"{len(found.table):,} rows."
         )
     independent = found.queues.get(INDEPENDENT)
     if independent is None:
         reasons.append(
-            "No queue was run, as that needs gaps: name the timestamps with --time, or call the "
-            "column of gaps interarrival."
+            "No queue was run, as that needs gaps: name the timestamps with --time, or the column "
+            "of gaps with --gap."
             if found.table.gap is None
+            else "No queue was judged, as nobody waits in the trace."
+            if found.table.values[found.table.gap].any()
             else "No queue was run, as every gap is zero."
         )
         matters = real and strength >= _STRONG
@@ -91,15 +94,14 @@ def dependence(found: Evidence, model: Model) -> Answer:
 def choice(model: Model) -> Answer:
     """Which model?"""
     reasons = [f"This is {text}."] if (text := declared(type(model)).description) else []
-    if model.selection is not None:  # its figures are left to `trust`, which measures them anew
-        why = model.selection.reason.partition(";")[0].removeprefix(f"Chose {model.name}: ")
-        reasons.append(f"{why[:1].upper()}{why[1:].rstrip('.')}.")
+    if model.selection is not None and (why := model.selection.because):
+        reasons.append(f"{why[0].upper()}{why[1:]}.")
     return Answer(model.name, reasons)
 
 
-def trust(found: Evidence, model: Model) -> Answer:
+def trust(found: Evidence, model: Model, doubts: Sequence[str] = ()) -> Answer:
     """How far to trust it? The worst of its measures decides, beyond what chance allows."""
-    rows, reasons = len(found.head), []
+    rows, reasons = len(found.table), []
     column = int(found.distances.argmax())
     measures = {"distribution": found.distances[column] - 1 / np.sqrt(rows), "copied": found.copied}
     if found.queues:
@@ -107,12 +109,9 @@ def trust(found: Evidence, model: Model) -> Answer:
         measures["queue"] = queue.error
         low, high = queue.interval
         reasons.append(
-            f"In the same queue the model gives {_miss(queue)}: a queue error of "
-            f"{factor(queue.error)} (95% interval {factor(low)} to {factor(high)}; 1 is perfect)."
-        )
-        reasons.append(
-            f"The trace's own two halves differ by a factor of {factor(queue.halves)}. No model "
-            "can predict another period better than the trace predicts itself."
+            f"In the same queue the model gives {_miss(queue)}: an in-sample queue error of "
+            f"{factor(queue.error)} (95% interval {factor(low)} to {factor(high)}; 1 is perfect). "
+            f"The trace's own two halves differ by a factor of {factor(queue.halves)}."
         )
     miss = abs(found.worst.trace - found.worst.model)
     measures["correlation"] = miss - found.chance
@@ -133,8 +132,11 @@ def trust(found: Evidence, model: Model) -> Answer:
     elif np.diff(found.table.bounds).max() >= 32:
         reasons.append("It generates new sequences, and does not copy stretches of the trace.")
     level = max(int(np.searchsorted(_LIMITS[name], value)) for name, value in measures.items())
-    if {"no good model", "non-stationary"} & _findings(model):
+    if {"no good model", "non-stationary", "nobody waits"} & _findings(model):
         level = max(level, 1)
+    if doubts:
+        level = max(level, 1)
+        reasons.insert(0, "All this holds only if the file was read right: see the warning above.")
     if rows < FEW_ROWS:
         level = max(level, 1)
         reasons.append(f"With only {rows} rows, the trace says little about rare events.")

@@ -1,0 +1,65 @@
+"""Selection's rule: the simplest model that is as good as the best.
+
+Each measure is divided by its tolerance: a difference too small to matter, plus what chance alone
+does to a trace of this length. The best model has the least root mean square of these, its score.
+"""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from corrlib._types import Floats
+from corrlib.models.base import Model
+from corrlib.selection.measures import Summary
+
+ASPECTS = ("marginals", "correlations", "non-linear dependence", "queue")
+_TOO_SMALL_TO_MATTER = np.array([0.01, 0.02, 0.01])
+_CHANCE = np.array([1.4, 3.5, 2.0])  # times 1/√n: about what independent rows reach once in 20
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A fitted candidate. ``misses`` holds each aspect's distance from the trace, in tolerances."""
+
+    name: str
+    model: Model
+    summary: Summary
+    misses: Floats
+    warned: list[warnings.WarningMessage]
+    copies: bool
+
+    @property
+    def score(self) -> float:
+        """The root mean square of the misses."""
+        return float(np.sqrt(np.mean(self.misses**2)))
+
+    @property
+    def matches(self) -> bool:
+        """Whether it is within noise of the trace, and so as good as any model can be."""
+        return not self.copies and bool((self.misses <= 1).all())
+
+    @property
+    def allowance(self) -> Floats:
+        """The most that a model as good as this one misses by."""
+        return np.maximum(1.0, self.misses + 0.5)
+
+    def as_good_as(self, other: "Entry") -> bool:
+        """Whether on every aspect it is within noise of the trace, or of ``other``."""
+        return bool((self.misses <= other.allowance).all())
+
+
+def misses(distances: Sequence[float], ratios: Floats | None, rows: int) -> Floats:
+    """The first three distances of a `Summary` in tolerances, then the queue's if any."""
+    found = np.array(distances[:3]) / (_TOO_SMALL_TO_MATTER + _CHANCE / np.sqrt(rows))
+    return found if ratios is None else np.append(found, queue_miss(ratios))
+
+
+def queue_miss(ratios: Floats) -> float:
+    """How far the runs' relative waits are from 1, in tolerances; too little counts as too much."""
+    mean = ratios.mean(axis=0)
+    # The trace is one run, so even its true model misses by the spread between runs. That excuse
+    # is capped, or an erratic model would pass for any trace.
+    tolerance = np.log(1.1) + np.minimum(2 * ratios.std(axis=0) / mean, 0.2)
+    return float((np.abs(np.log(mean)) / tolerance).max())
