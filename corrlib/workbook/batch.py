@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import sys
 import unicodedata
 from collections.abc import Mapping, Sequence
@@ -11,9 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-from tqdm import tqdm
 
 from corrlib._files import atomic_write
+from corrlib._progress import progress
 from corrlib.errors import CorrlibError
 from corrlib.workbook import records, workers
 from corrlib.workbook.execution import Execution
@@ -44,8 +45,7 @@ def run_batch(
             runs: Any = workers.on_this_machine(todo, jobs)
         else:
             runs = workers.on_cluster(todo, jobs, scheduler)
-        bar = tqdm(total=len(todo), unit="notebook", disable=None, leave=False)
-        with closing(runs), bar:
+        with closing(runs), progress(len(todo), "Running notebooks") as bar:
             for task, run in runs:
                 results[task.name] = _stored(task, run, folder)
                 outcome = "done" if run.error is None else f"failed: {run.error}"
@@ -147,4 +147,8 @@ def _is_our_page(path: Path) -> bool:
 
 def tell(line: str) -> None:
     """A line on stderr, above the progress bar."""
-    tqdm.write("".join(c if c.isprintable() else " " for c in line), file=sys.stderr)
+    text = "".join(c if c.isprintable() else " " for c in line)
+    print(
+        text.ljust(shutil.get_terminal_size().columns - 1) if sys.stderr.isatty() else text,
+        file=sys.stderr,
+    )

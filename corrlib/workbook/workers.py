@@ -1,24 +1,22 @@
 """Executing tasks side by side: in kernels on this machine, or on a Dask cluster."""
 
-import os
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from typing import Any
 
+from corrlib._parallel import cores
 from corrlib.errors import CorrlibError
 from corrlib.workbook.execution import Execution, execute, not_executed
 from corrlib.workbook.tasks import Task, library_digest
 
 _CONNECT_SECONDS = 10
+_LOOK_SECONDS = 3
 _WORKER_SECONDS = 600
-
-
-def cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def on_this_machine(tasks: Sequence[Task], jobs: int | None) -> Iterator[tuple[Task, Execution]]:
@@ -53,28 +51,50 @@ def on_cluster(
             f"no Dask scheduler answers at {address} ({error}); start one with `dask scheduler`"
         ) from None
     with client:
-        _check_workers(client, address)
+        _await_worker(client, address)
         waiting = list(reversed(tasks))
         running: dict[Any, Task] = {}
-        finished = distributed.as_completed(loop=client.loop)
-        while waiting or running:
-            room = jobs or sum(client.nthreads().values()) + 1
-            while waiting and len(running) < room:
-                task = waiting.pop()
-                try:
-                    future = _submit(client, task)
-                except OSError as error:
-                    yield task, not_executed(task.source, f"cannot send its data: {error}")
-                    continue
-                running[future] = task
-                finished.add(future)
-            if running:
-                future = next(finished)
-                task = running.pop(future)
-                yield task, _result(future, task, address)
+        try:
+            while waiting or running:
+                room = jobs or sum(client.nthreads().values()) + 1
+                while waiting and len(running) < room:
+                    task = waiting.pop()
+                    try:
+                        running[_submit(client, task)] = task
+                    except OSError as error:
+                        yield task, not_executed(task.source, f"cannot send its data: {error}")
+                if running:
+                    future = _next_finished(client, running, address)
+                    task = running.pop(future)
+                    yield task, _result(future, task, address)
+        finally:
+            with suppress(Exception):  # the scheduler may be gone, and its workers then notice
+                client.cancel(list(running))
 
 
-def _check_workers(client: Any, address: str) -> None:
+def _next_finished(client: Any, running: Mapping[Any, Task], address: str) -> Any:
+    """Wait for one of the futures, and say so if no worker is at work on any."""
+    looked, told = time.monotonic(), False
+    while True:
+        for future in running:
+            if future.status in ("finished", "error", "cancelled"):
+                return future
+        time.sleep(0.05)
+        if time.monotonic() - looked < _LOOK_SECONDS:
+            continue
+        try:
+            _await_worker(client, address)
+            started = told or client.call_stack(keys=[future.key for future in running])
+        except (OSError, RuntimeError, CancelledError):
+            raise _lost(address) from None
+        if not started and not any(future.done() for future in running):
+            names = ", ".join(task.name for task in running.values())
+            print(f"waiting for a free worker at {address} to take {names}", file=sys.stderr)
+            told = True
+        looked = time.monotonic()
+
+
+def _await_worker(client: Any, address: str) -> None:
     if not client.nthreads():
         print(f"waiting for a worker: start one with `dask worker {address}`", file=sys.stderr)
         try:
@@ -83,6 +103,10 @@ def _check_workers(client: Any, address: str) -> None:
             raise CorrlibError(
                 f"no worker joined {address}; start one with `dask worker`"
             ) from None
+
+
+def _lost(address: str) -> CorrlibError:
+    return CorrlibError(f"lost the scheduler at {address}; run again to finish the rest")
 
 
 def _submit(client: Any, task: Task) -> Any:
@@ -98,9 +122,7 @@ def _result(future: Any, task: Task, address: str) -> Execution:
     try:
         return future.result()
     except CancelledError:
-        raise CorrlibError(
-            f"lost the scheduler at {address}; run again to finish the rest"
-        ) from None
+        raise _lost(address) from None
     except Exception as error:  # anything can come back from a worker, and costs only this task
         killed = type(error).__name__ == "KilledWorker"
         cause = "every worker that tried it died" if killed else f"the worker failed: {error}"
@@ -123,4 +145,23 @@ class _Job:
 def _on_worker(job: _Job) -> Execution:
     if job.library != library_digest():
         raise CorrlibError("it has another version of corrlib; install the same one everywhere")
-    return execute(job.source, job.parameters, sent=job.files)
+    import distributed
+
+    worker, key, stop = (
+        distributed.get_worker(),
+        distributed.worker.thread_state.key,
+        threading.Event(),
+    )
+
+    def watch() -> None:
+        """Dask cannot interrupt a task that is cancelled, or whose client has gone."""
+        while not stop.wait(0.5):
+            task = worker.state.tasks.get(key)
+            if task is None or task.state == "cancelled" or worker.status.name.startswith("clos"):
+                stop.set()
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        return execute(job.source, job.parameters, sent=job.files, stop=stop)
+    finally:
+        stop.set()

@@ -16,6 +16,7 @@ from corrlib.cli import main
 from corrlib.workbook import workers
 from corrlib.workbook.execution import execute
 from corrlib.workbook.reports.runner import _labels, _Names
+from corrlib.workbook.tasks import Task
 
 NAMES = ["<script>alert(1)</script>", "$x^$", "=1+1"]
 MODELS = ["a_b_trace.model.json", "other_trace.model.json"]
@@ -185,3 +186,41 @@ def test_pages_do_not_show_where_a_bad_trace_lies(batch):
     _, _, out = batch
     for page in ("index.html", "empty.failed.html"):
         assert str(out.parent / "empty.csv") not in (out / page).read_text()
+
+
+def test_leaving_a_cluster_ends_the_kernel_and_a_lost_worker_is_told(
+    tmp_path, write_notebook, capsys, monkeypatch
+):
+    distributed = pytest.importorskip("distributed")
+    psutil = pytest.importorskip("psutil")
+    mark = tmp_path / "pid"
+    endless = f"import os, time\nopen({str(mark)!r}, 'w').write(str(os.getpid()))\ntime.sleep(600)"
+    task = Task("endless", write_notebook(tmp_path / "n.ipynb", "a = 1", endless).read_text())
+
+    def until(condition):
+        deadline = time.monotonic() + 120
+        while not condition():
+            assert time.monotonic() < deadline
+            time.sleep(0.1)
+
+    def interrupt(*_):
+        until(lambda: mark.exists() and mark.read_text())
+        raise KeyboardInterrupt
+
+    options = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp"}
+    with distributed.LocalCluster(1, processes=False, scheduler_port=0, **options) as cluster:
+        with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(workers, "_next_finished", interrupt)
+            list(workers.on_cluster([task], 1, cluster.scheduler_address))
+        until(lambda: not psutil.pid_exists(int(mark.read_text())))
+
+        mark.unlink()
+        monkeypatch.setattr(workers, "_WORKER_SECONDS", 1)
+        monkeypatch.setattr(workers, "_LOOK_SECONDS", 0.2)
+        with ThreadPoolExecutor(1) as pool:
+            result = pool.submit(list, workers.on_cluster([task], 1, cluster.scheduler_address))
+            until(mark.exists)
+            cluster.scale(0)
+            with pytest.raises(cl.CorrlibError, match="no worker joined"):
+                result.result(timeout=120)
+    assert "waiting for a worker" in capsys.readouterr().err
