@@ -16,6 +16,7 @@ _HOMES = {
     "Model": "models.base",
     "PhaseType": "phasetype",
     "compare": "selection",
+    "exact_queue": "queueing",
     "fit": "selection",
     "fit_hyper_erlang": "phasetype",
     "load": "models.storage",
@@ -44,6 +45,7 @@ if TYPE_CHECKING:  # editors and type checkers cannot follow __getattr__
     from corrlib.models.base import Model as Model
     from corrlib.models.baselines import IID as IID
     from corrlib.models.baselines import Bootstrap as Bootstrap
+    from corrlib.models.calendar import Calendar as Calendar
     from corrlib.models.copula import Copula as Copula
     from corrlib.models.lewis import GammaAR as GammaAR
     from corrlib.models.markov import Markov as Markov
@@ -55,6 +57,7 @@ if TYPE_CHECKING:  # editors and type checkers cannot follow __getattr__
     from corrlib.models.vcapp import VCAPP as VCAPP
     from corrlib.phasetype import PhaseType as PhaseType
     from corrlib.phasetype import fit_hyper_erlang as fit_hyper_erlang
+    from corrlib.queueing import exact_queue as exact_queue
     from corrlib.selection import compare as compare
     from corrlib.selection import fit as fit
     from corrlib.traces import read_trace as read_trace

@@ -111,6 +111,8 @@ def encode_column(name: Any, series: pd.Series, like: Column | None) -> tuple[Co
     if like is not None and like.labels is not None:
         codes = pd.Index(like.labels).get_indexer(series.astype(object))
         return like, np.where(codes < 0, len(like.labels), codes).astype(np.float64)
+    if like is not None and series.dtype == "category":  # numbers, which their codes are not
+        series = series.astype(object)
     if series.dtype == object:
         numbers = series.infer_objects()
         series = numbers if numbers.dtype.kind in "iufbMm" else series

@@ -1,8 +1,11 @@
 """Imports inside the package point one way."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import defaultdict
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import corrlib
@@ -10,7 +13,7 @@ import corrlib
 PACKAGE = Path(corrlib.__file__).parent
 TOP_DOWN = [
     {"__main__", "cli", "workbook"},
-    {"selection", "plots", "simulators"},
+    {"selection", "plots", "simulators", "queueing", "replication"},
     {"models"},
     {"diagnostics"},
     {"marginals", "phasetype", "varma"},
@@ -50,3 +53,66 @@ def test_the_library_loads_neither_matplotlib_nor_jupyter():
         "print(*{'matplotlib', 'IPython', 'nbformat', 'papermill'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == ""
+
+
+def modules():
+    """Each module's syntax tree. The package's own facade names everything, and is left out."""
+    paths = (path for path in PACKAGE.rglob("*.py") if path != PACKAGE / "__init__.py")
+    names = {p: ".".join(p.relative_to(PACKAGE.parent).with_suffix("").parts) for p in paths}
+    return {
+        name.removesuffix(".__init__"): ast.parse(path.read_text(encoding="utf-8"))
+        for path, name in names.items()
+    }
+
+
+def test_no_imports_form_a_cycle():
+    trees = modules()
+
+    def targets(node):
+        if isinstance(node, ast.Import):
+            return [alias.name for alias in node.names]
+        whole = [f"{node.module}.{alias.name}" for alias in node.names]
+        return [name if name in trees else node.module for name in whole]
+
+    graph = {
+        name: {
+            target
+            for node in ast.walk(tree)
+            if isinstance(node, ast.Import | ast.ImportFrom)
+            for target in targets(node)
+            if target in trees
+        }
+        for name, tree in trees.items()
+    }
+    assert len(list(TopologicalSorter(graph).static_order())) == len(trees)
+
+
+def test_only_the_ground_modules_have_an_underscore():
+    inner = [path for path in PACKAGE.glob("*/**/_[a-z]*") if path.suffix in ("", ".py")]
+    assert inner == []
+
+
+def test_no_package_uses_the_private_members_of_another():
+    """A private name belongs to the packages that define it; the ground's are hooks for all."""
+    defined, used = defaultdict(set), []
+    for name, tree in modules().items():
+        package = name.split(".")[1]
+        for node in ast.walk(tree):
+            if isinstance(node, ast.FunctionDef):
+                defined[node.name].add(package)
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+                defined[node.id].add(package)
+            elif isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+                defined[node.attr].add(package)
+            elif isinstance(node, ast.Attribute) and ast.unparse(node.value) not in ("self", "cls"):
+                used.append((name, package, node.attr))
+            elif isinstance(node, ast.ImportFrom):
+                used += [(name, package, alias.name) for alias in node.names]
+    trespasses = [
+        f"{name} uses {member}"
+        for name, package, member in used
+        if re.match("_(?!replace|asdict|fields)[a-zA-Z]", member)
+        and defined[member]
+        and not defined[member] & {package, "_part"}
+    ]
+    assert trespasses == []

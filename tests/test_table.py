@@ -49,3 +49,9 @@ def test_gap_and_work_columns(names, roles):
 def test_what_is_not_a_trace_is_refused(trace, message):
     with pytest.raises(CorrlibError, match=message):
         as_table(trace)
+
+
+def test_numbers_held_as_categories_are_compared_as_numbers():
+    plain = pd.Series([40, 1500, 1500], name="size")
+    table = as_table(plain.astype("category"), like=as_table(plain).columns)
+    assert table.values.tolist() == [[40, 1500, 1500]]
