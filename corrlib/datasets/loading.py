@@ -41,15 +41,10 @@ def load(name: str, rows: int | None = None, *, clock: bool = False) -> Any:
     if path is None:
         raise CorrlibError(f"the data set {name} is not on this machine; to get it: {entry.remedy}")
     columns = ["interarrival"] if name == "bc-paug89-gaps" else None
-    if clock:
-        trace = pd.read_csv(path, parse_dates=["time"])
-        trace = trace.astype(
-            dict.fromkeys(trace.select_dtypes(exclude=["number", "datetime"]), "category")
-        )
-    else:
-        trace = read_trace(path, columns=columns, group=entry.group)
+    trace = read_trace(path, columns=columns, group=entry.group, clock=clock)
     for frame in trace if entry.group else [trace]:
-        frame.attrs.clear()  # the account of the whole file would not fit a part of it
+        for key in ("reading", "doubts", "overview"):  # of the whole file, and not of a part
+            frame.attrs.pop(key, None)
     if rows is None:
         return trace
     if entry.group:

@@ -93,8 +93,7 @@ class Lesson:
         if trace in datasets.names():
             found = self.data(trace, rows=rows, clock=clock)
         elif os.path.exists(os.path.expanduser(trace)):
-            options = {"clock": True} if clock else {}
-            found = read_trace(os.path.expanduser(trace), **options).iloc[:rows]
+            found = read_trace(os.path.expanduser(trace), clock=clock).iloc[:rows].copy()
         else:
             raise CorrlibError(
                 f"the trace {trace!r} is neither a file nor one of {', '.join(datasets.names())}"

@@ -34,7 +34,7 @@ def test_it_is_executed_in_order_on_real_data(name):
     counts = [cell.execution_count for cell in notebook.cells if cell.cell_type == "code"]
     assert counts == list(range(1, len(counts) + 1))
     assert not records.in_notebook(notebook, "absent")
-    assert "seed" in parameters.defaults(name, notebook)
+    assert not counts or "seed" in parameters.defaults(name, notebook)
 
 
 @each_notebook

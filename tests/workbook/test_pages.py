@@ -2,7 +2,7 @@ from xml.etree import ElementTree
 
 from nbformat import v4
 
-from corrlib.workbook import catalogue, pages, scorecard
+from corrlib.workbook import pages, scorecard
 from corrlib.workbook.formulas import markdown, mathml
 
 
@@ -41,19 +41,15 @@ def test_the_scorecard_counts_only_what_was_judged():
     output = v4.new_output("display_data", metadata=record)
     cells = [v4.new_markdown_cell("# Title\n\nWhy?"), v4.new_code_cell(outputs=[output])]
     page = scorecard.index_page([scorecard.Entry("01_a", {"cells": cells}, {}, "01_a.html")])
-    assert "1 of the 2 claims" in page
+    assert "Of 2 that can be judged as printed, 1 reproduced in full" in page
     assert page.index("A misprint.") < page.index("1.11")  # differences come first
     assert all(text in page for text in ('href="01_a.html"', "Author 2010", "2.22", "3.33"))
 
 
-def test_the_scorecard_counts_our_own_checks_apart():
+def test_the_scorecard_counts_a_grid_s_runs_once():
     card = {"paper": "Author 2010", "claims": [["a", "", "1", "1", "0.1", "reproduced", ""]]}
     output = {"metadata": {"corrlib": {"scorecard": card}}}
     notebook = {"cells": [{"cell_type": "code", "outputs": [output]}]}
-    own = [path.stem for path in catalogue.find(["19", "20"])]
-    names = ["01_a", *own, f"{own[0]}.seed=1"]
+    names = ["01_a", "02_b.seed=1", "02_b.seed=2"]
     entries = [scorecard.Entry(name, notebook, {}, "page.html") for name in names]
-    assert scorecard.totals(entries) == ({"reproduced": 1}, {"reproduced": 3})
-    page = scorecard.index_page(entries)
-    assert "1 of the 1 claims" in page
-    assert "3 reproduced" in page.partition("Counted apart")[2].partition("</p>")[0]
+    assert scorecard.totals(entries).experiments == {"Printed results": {"reproduced": 2}}

@@ -1,0 +1,77 @@
+"""Solutions and sliders."""
+
+import symtable
+
+import IPython.display
+import nbformat
+import pytest
+from matplotlib import rc_context
+
+from corrlib import CorrlibError, plots
+from corrlib.cli import main
+from corrlib.workbook import Lesson, catalogue, pages, sliders, solutions
+
+NAME = "01_why_dependence_matters.ipynb"
+
+
+def test_a_page_folds_each_solution_with_its_output():
+    notebook = nbformat.read(catalogue.FOLDER / NAME, 4)
+    before, *folded = pages.notebook_page(notebook, title="", files={}).split("<details")
+    assert len(folded) == sum(map(solutions.is_heading, notebook.cells)) == 3
+    assert "alternating gaps: " not in before
+    assert "alternating gaps: " in folded[1].partition("</details>")[0]
+    assert "Exercise 3" in folded[1].partition("</details>")[2]
+
+
+def test_the_course_can_be_handed_out_without_solutions(tmp_path, capsys):
+    for _ in range(2):
+        assert main(["notebooks", str(tmp_path), "--no-solutions"]) == 0
+    assert "Kept" not in capsys.readouterr().out
+    nbformat.validate(nbformat.read(tmp_path / NAME, 4))
+    assert "Exercise 2" in (tmp_path / NAME).read_text(encoding="utf-8")
+    assert not any("# Solution" in path.read_text(encoding="utf-8") for path in tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("path", catalogue.find(), ids=lambda path: path.stem)
+def test_no_lesson_needs_a_name_that_only_a_solution_defines(path):
+    def names(cells):
+        code = "\n".join(cell.source for cell in cells if cell.cell_type == "code")
+        tables, used = [symtable.symtable(code, path.name, "exec")], set()
+        defined = {s.get_name() for s in tables[0].get_symbols() if s.is_local()}
+        for table in tables:
+            used |= {s.get_name() for s in table.get_symbols() if s.is_global()}
+            tables += table.get_children()
+        return defined, used
+
+    cells = nbformat.read(path, 4).cells
+    defined, used = names(cell for cell in cells if not solutions.is_solution(cell))
+    assert not (used - defined) & names(filter(solutions.is_solution, cells))[0]
+
+
+def test_a_live_slider_redraws_and_a_static_one_draws_once(monkeypatch):
+    calls, shown = [], []
+
+    class Handle:
+        update = shown.append
+
+    def draw(load=0.6):
+        calls.append(load)
+        if load > 1:
+            raise CorrlibError("too much")
+        return plots.subplots(figsize=(1, 1))[0]
+
+    monkeypatch.setattr(IPython.display, "display", lambda x, **_: shown.append(x) or Handle)
+    with rc_context():
+        lesson = Lesson("99_test")
+        lesson.slider(draw, "queue", load=[0.5, 0.7, 2])
+        assert (calls, list(map(repr, shown))) == ([0.6], ["Figure: queue"])
+        monkeypatch.setattr(sliders, "is_live", lambda: True)
+        lesson.slider(draw, "queue", load=[0.5, 0.7, 2])
+        (slider,) = shown[1].children
+        assert slider.options == (0.5, 0.6, 0.7, 2)
+        slider.value = 0.7
+        slider.value = 2
+        assert calls == [0.6, 0.6, 0.7, 2]
+        assert list(map(repr, shown[-2:])) == ["Figure: queue", "too much"]
+        with pytest.raises(CorrlibError, match="an argument lags with a default"):
+            lesson.slider(draw, "queue", lags=[1, 2])
