@@ -20,7 +20,7 @@ from corrlib.models.scenarios.changes import (
     busyness,
     combination_keys,
 )
-from corrlib.models.scenarios.extrapolation import QUANTILES, next_period_variances
+from corrlib.models.scenarios.extrapolation import QUANTILES, extrapolate
 from corrlib.models.scenarios.statistics import (
     LOAD,
     PartMeans,
@@ -74,8 +74,7 @@ class Calibration:
         # The variance to add: that of the step to the next period, less that of the model's runs.
         used = min(length, rows)
         own = PartMeans(pilot[..., :used], columns, 1).over(1).var(axis=1, ddof=1)
-        records = zip(variation.differences, variation.degrees, strict=True)
-        needed = np.array([next_period_variances(*record) for record in records])
+        needed, self.shift = _needed(variation, [c for c in (gap, work) if c is not None])
         added = np.maximum(needed - own[:, None] * used / rows, _LEAST_ADDED * needed)
         self.spreads = np.sqrt(added)
 
@@ -99,8 +98,23 @@ class Calibration:
         )
         changes: list[Change] = [marginal.change(steps, rng) for marginal in self.marginals]
         if self.queue is not None:
-            changes.append(self.queue.change(steps[-1], changes, rng))
+            changes.append(self.queue.change(self.shift + steps[-1], changes, rng))
         return changes
+
+
+def _needed(variation: Variation, queued: list[int]) -> tuple[Floats, float]:
+    """Each statistic's likely variances in another period, and the mean step of the log wait."""
+    steps = list(map(extrapolate, variation.differences, variation.degrees))
+    needed = np.array([step.variances for step in steps])
+    # What distance adds is read from the levels, which show a long memory most clearly.
+    levels = needed[:-1:2].copy()
+    distant = np.array([step.distant for step in steps[:-1:2]])
+    needed[:-1:2] *= distant
+    needed[1::2] *= distant.mean(axis=1, keepdims=True)
+    if levels[queued].any():
+        weights = np.median(levels[queued], axis=1)
+        needed[-1] *= np.average(distant[queued].mean(axis=1), weights=weights)
+    return needed, steps[-1].mean
 
 
 class _Continuous:

@@ -7,39 +7,51 @@ explains the measured variances, and the answer is a distribution of v at the tr
 """
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import digamma, ndtri, polygamma
 
-from corrlib._types import Floats
+from corrlib._types import Floats, Ints
 
 QUANTILES = 256
 
-_PRIOR = (0.3, 0.35, 0.35)  # of independent parts, a memory that ends, and one that does not
-_HURST = np.arange(0.6, 1.11, 0.05)
+_PRIOR = (0.4, 0.35, 0.25)  # of independent parts, a memory that ends, and one that does not
+_HURST = np.arange(0.675, 1.15, 0.05)
 _STRENGTHS = 2 ** np.arange(1, 9, 0.5)  # of the slow changes, beside the independent noise
 _MISFITS = np.array([0.0, 0.2, 0.4])  # by which log v may stray from its curve in each octave
-_MISFIT_PRIOR = np.array([1, 1, 1]) / 3
+_MISFIT_PRIOR = np.array([0.6, 0.3, 0.1])
+_OVERLAP = 1.2  # stretches that start anywhere tell more than disjoint ones
+_DISTANCE = 8  # in periods: with a long memory, one that far off differs more than the next does
 
 
-def next_period_variances(differences: Floats, degrees: Floats) -> Floats:
-    """Equally likely values, in rising order, of the variance of the step to the next period.
+class Step(NamedTuple):
+    """What is known of the difference in one statistic between the trace and another period.
 
-    ``differences`` and ``degrees`` are one statistic's rows of a `Variation`.
+    ``variances`` holds equally likely values for the next period, in rising order, and ``distant``
+    the factor of each for a distant one. ``mean`` is for the logarithm of a mean: below zero if the
+    trace's rests on one of its parts more than is usual for the source.
     """
+
+    variances: Floats
+    distant: Floats
+    mean: float
+
+
+def extrapolate(differences: Floats, degrees: Floats) -> Step:
+    """The step that one statistic's rows of a `Variation` foretell."""
     if not differences.any():
-        return np.zeros(QUANTILES)
+        return Step(np.zeros(QUANTILES), np.ones(QUANTILES), 0.0)
     variances = np.square(np.maximum(differences, 1e-3 * differences.max()))
-    curves, log_prior = _curves(len(variances))
+    curves, distant, log_weight = _curves(len(variances))
     stray = np.square(_MISFITS)[:, None]
 
-    # A Kalman filter for each curve and misfit follows log v less the curve, from the finest octave
-    # up to the quarters. The logarithm of a chi-square is close enough to normal there.
-    observed = np.log(variances) - digamma(degrees / 2) + np.log(degrees / 2)
-    noise = polygamma(1, degrees / 2)
+    # 1. A Kalman filter for each misfit and curve follows log v less the curve, from the finest
+    # octave up to the quarters. The logarithm of a chi-square is close enough to normal there.
+    half = _OVERLAP * degrees / 2
+    observed, noise = np.log(variances) - digamma(half) + np.log(half), polygamma(1, half)
     offset = observed[-1] - curves[-1] + np.zeros_like(stray)
     doubt = noise[-1] + np.zeros_like(stray)
-    log_weight = log_prior + np.log(_MISFIT_PRIOR)[:, None]
     for octave in range(len(variances) - 2, 0, -1):
         doubt = doubt + stray
         surprise, total = observed[octave] - curves[octave + 1] - offset, doubt + noise[octave]
@@ -47,35 +59,66 @@ def next_period_variances(differences: Floats, degrees: Floats) -> Floats:
         offset = offset + doubt / total * surprise
         doubt = doubt * noise[octave] / total
 
-    # The halves give a single difference, so particles take its exact likelihood.
+    # 2. The halves give a single difference, so particles take its exact likelihood.
     misfit, curve = np.divmod(_resampled(log_weight.ravel(), 4 * QUANTILES), curves.shape[1])
     first, second = _normal_points(len(curve))
     offset = offset[misfit, curve] + np.sqrt(doubt + stray)[misfit, 0] * first
     halves = offset + curves[1, curve]
     log_weight = -(halves + variances[0] * np.exp(-halves)) / 2 * (len(variances) > 1)
 
-    # One more octave leads to whole periods.
+    # 3. One more octave leads to whole periods.
     whole = offset + _MISFITS[misfit] * second + curves[0, curve]
     order = np.argsort(whole)
-    return np.exp(whole[order][_resampled(log_weight[order], QUANTILES)])
+    kept = order[_resampled(log_weight[order], QUANTILES)]
+
+    # 4. Two stretches whose logarithms differ by d raise the logarithm of their mean by
+    # log cosh(d/2). Another period gets the usual amount of that, not the trace's own.
+    mean = 0.0
+    if len(variances) > 2:
+        usual = _mean_log_cosh(np.exp(offset[kept] + curves[1:3, curve[kept]])).mean(axis=1).sum()
+        mean = usual - np.log(np.cosh(differences[0] / 2)) - _mean_log_cosh(variances[1])
+    return Step(np.exp(whole[kept]), distant[curve[kept]], float(mean))
 
 
 @cache
-def _curves(octaves: int) -> tuple[Floats, Floats]:
-    """Each curve's log v for the whole, halves, quarters, ..., in a column; and its log prior."""
+def _curves(octaves: int) -> tuple[Floats, Floats, Floats]:
+    """The curves' log v, their factors for a distant period, and the log prior of each misfit's.
+
+    A curve is a column: the whole trace, halves, quarters, and so on.
+    """
     m = 2.0 ** -np.arange(octaves + 1)[:, None]
-    x = m / 2 ** np.arange(-octaves - 1, 0.1, 0.5)  # in correlation times of a first-order process
-    humps = (2 * x - 3 + 4 * np.exp(-x) - np.exp(-2 * x)) / x**2
-    curves, prior = [1 / m], [np.array(_PRIOR[:1])]
-    for slow, share in zip((humps, m ** (2 * _HURST - 2)), _PRIOR[1:], strict=True):
+
+    # A first-order process, x correlation times to a stretch.
+    x = m / 2 ** np.arange(-octaves - 1, 2.1, 0.5)
+
+    def first_order(lag: int) -> Floats:
+        return (2 * (x + np.expm1(-x)) - np.expm1(-x) ** 2 * np.exp((1 - lag) * x)) / x**2
+
+    # Fractional noise. From H = 1 on it has no variance, but its differences still do.
+    def fractional(lag: int) -> Floats:
+        power = 2 * _HURST
+        correlation = ((lag + 1) ** power - 2 * lag**power + (lag - 1) ** power) / 2
+        return np.abs(1 - correlation) * m ** (power - 2)
+
+    curves, distant, prior = [1 / m], [np.ones(1)], [np.array(_PRIOR[:1])]
+    for slow, share in zip((first_order, fractional), _PRIOR[1:], strict=True):
         # A strength is the most by which the slow part exceeds the noise, in quarters or below.
-        slow = slow / (slow * m)[min(2, octaves) :].max(axis=0)
-        curves.append(1 / m + np.kron(slow, _STRENGTHS))
-        prior.append(np.full(curves[-1].shape[1], share / curves[-1].shape[1]))
-    return np.log(np.hstack(curves)), np.log(np.concatenate(prior))
+        unit = (slow(1) * m)[min(2, octaves) :].max(axis=0)
+        near, far = (1 / m + np.kron(slow(lag) / unit, _STRENGTHS) for lag in (1, _DISTANCE))
+        curves.append(near)
+        distant.append(far[0] / near[0])
+        prior.append(np.full(near.shape[1], share / near.shape[1]))
+    log_prior = np.log(np.outer(_MISFIT_PRIOR, np.concatenate(prior)))
+    log_prior[:, 0] = np.where(_MISFITS, -np.inf, np.log(_PRIOR[0]))  # independence has no misfit
+    return np.log(np.hstack(curves)), np.concatenate(distant), log_prior
 
 
-def _resampled(log_weight: Floats, count: int) -> np.ndarray:
+def _mean_log_cosh(variance: Floats) -> Floats:
+    """E[log cosh(d/2)] for a normal d with mean 0, to within 5%."""
+    return variance / 8 / np.sqrt(1 + variance / 6)
+
+
+def _resampled(log_weight: Floats, count: int) -> Ints:
     """``count`` indices, each as often as its weight says."""
     running = np.cumsum(np.exp(log_weight - log_weight.max()))
     return np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])
