@@ -32,7 +32,6 @@ dependencies:
   - typer>=0.15
   - pip
   - pip:
-      - dpkt>=1.9.8
       - latex2mathml>=3.78
       - ncompress>=1.0.2
       - -e .[sim,cluster,docs,test]

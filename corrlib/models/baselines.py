@@ -1,6 +1,6 @@
 """The two baselines: no dependence at all, and the trace's own blocks."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -11,8 +11,8 @@ from corrlib._column import Column, as_columns
 from corrlib._table import as_table
 from corrlib._types import Name, Seed, TraceLike
 from corrlib.errors import CorrlibError
-from corrlib.marginals.base import Marginal
-from corrlib.marginals.columns import columns_for, fit_marginals
+from corrlib.marginals.base import MarginalLike
+from corrlib.marginals.columns import MarginalChoice, columns_for, fit_marginals
 from corrlib.marginals.standard import as_marginal
 from corrlib.models.base import Block, Model
 
@@ -43,7 +43,7 @@ class IID(Model, tag="iid"):
 
     def __init__(
         self,
-        marginals: Marginal | Sequence[Marginal],
+        marginals: MarginalLike | Sequence[MarginalLike],
         *,
         columns: Sequence[Column | str] | None = None,
     ) -> None:
@@ -56,10 +56,7 @@ class IID(Model, tag="iid"):
         cls,
         trace: TraceLike,
         *,
-        marginals: str
-        | Marginal
-        | Sequence[str | Marginal]
-        | Mapping[Name, str | Marginal] = "auto",
+        marginals: MarginalChoice = "auto",
         gap: Name | None = None,
         size: Name | None = None,
         rng: Seed = None,

@@ -12,7 +12,7 @@ from corrlib._column import Column, as_columns
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError
-from corrlib.marginals.base import Marginal
+from corrlib.marginals.base import Marginal, MarginalLike, dtype_of
 from corrlib.marginals.columns import fit_marginals
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.marginals.standard import as_marginal
@@ -21,7 +21,7 @@ from corrlib.models.marked.kernels import interleave
 Distributions = tuple[Marginal, ...]
 """One column's distribution in each group."""
 
-Given: TypeAlias = Marginal | ArrayLike | Sequence["Given"]
+Given: TypeAlias = MarginalLike | ArrayLike | Sequence["Given"]
 """A number or a distribution, or nested lists of them."""
 
 
@@ -125,7 +125,9 @@ def _typed(column: Column, distributions: Distributions | None) -> Column:
     if distributions is None:
         return Column(column.name, nonnegative=True)
     whole = all(
-        (each.values % 1 == 0).all() if isinstance(each, StepEmpirical) else each._dtype == "int64"
+        (each.values % 1 == 0).all()
+        if isinstance(each, StepEmpirical)
+        else dtype_of(each) == "int64"
         for each in distributions
     )
     nonnegative = all(each.support()[0] >= 0 for each in distributions)

@@ -12,18 +12,17 @@ from corrlib._table import as_table, per_column, require_scale
 from corrlib._types import Name, Seed, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal
+from corrlib.marginals.columns import MarginalChoice
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.models.transformed.base import TransformedVARMA
 from corrlib.models.transformed.matching import Match
-from corrlib.models.transformed.targets import Targets
+from corrlib.models.transformed.targets import BaseOrder, Targets
 from corrlib.models.transformed.transforms import Transform, inversion
 from corrlib.models.vcapp.marginals import fit_phase_type
 from corrlib.models.vcapp.series import RefinedSeries, Series, is_hyper_erlang
 from corrlib.phasetype import DiscretePhaseType, PhaseType
 from corrlib.varma import VARMA
 from corrlib.varma.toeplitz import NEGLIGIBLE
-
-BaseOrder = int | str | tuple[int, int] | Sequence[tuple[int, int]] | None
 
 _REFINEMENTS = (1, 2, 4, 8, 16, 32, 64)
 _MOST_REFINEMENT = 256
@@ -89,10 +88,7 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
         *,
         phases: int | Sequence[int | None] | Mapping[Name, int] | None = None,
         lags: int | None = None,
-        marginals: str
-        | Marginal
-        | Sequence[str | Marginal]
-        | Mapping[Name, str | Marginal] = "auto",
+        marginals: MarginalChoice = "auto",
         refinement: int | None = None,
         order: BaseOrder = None,
         base_fit: str = "least-squares",
