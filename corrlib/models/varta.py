@@ -12,8 +12,8 @@ from corrlib._column import Column
 from corrlib._table import as_table, require_scale
 from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.errors import CorrlibError, FidelityWarning
-from corrlib.marginals.base import Marginal
-from corrlib.marginals.columns import fit_marginals
+from corrlib.marginals.base import Marginal, MarginalLike
+from corrlib.marginals.columns import MarginalChoice, fit_marginals
 from corrlib.models.transformed.base import TransformedVARMA
 from corrlib.models.transformed.correlation_map import CorrelationMap
 from corrlib.models.transformed.matching import Match
@@ -64,7 +64,7 @@ class VARTA(TransformedVARMA, tag="varta"):
 
     def __init__(
         self,
-        marginals: Any,
+        marginals: MarginalLike | Sequence[MarginalLike],
         base: VARMA | None = None,
         *,
         method: str = "pearson",
@@ -80,7 +80,7 @@ class VARTA(TransformedVARMA, tag="varta"):
         trace: TraceLike,
         *,
         lags: int | None = None,
-        marginals: Any = "auto",
+        marginals: MarginalChoice = "auto",
         method: str = "pearson",
         order: BaseOrder = None,
         base_fit: str = "least-squares",
@@ -133,7 +133,7 @@ class VARTA(TransformedVARMA, tag="varta"):
     @classmethod
     def from_correlations(
         cls,
-        marginals: Any,
+        marginals: MarginalLike | Sequence[MarginalLike],
         correlations: ArrayLike,
         *,
         method: str = "pearson",

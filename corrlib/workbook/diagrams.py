@@ -29,7 +29,7 @@ def arrow(
     """An arrow between the rims of two nodes; a positive ``bend`` bows it to its right."""
     style = {"arrowstyle": "-|>", "color": color, "connectionstyle": f"arc3,rad={bend}"}
     style_and_rims = style | {"shrinkA": _RADIUS, "shrinkB": _RADIUS}
-    ax.annotate("", end, start, arrowprops=style_and_rims, in_layout=False)
+    ax.annotate("", end, start, arrowprops=style_and_rims, annotation_clip=False, in_layout=False)
     (x, y), (dx, dy) = np.mean([start, end], axis=0), np.subtract(end, start)
     box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
     middle = x + bend * dy / 2, y - bend * dx / 2

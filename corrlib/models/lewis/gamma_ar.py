@@ -11,6 +11,7 @@ from corrlib._table import Table, as_table
 from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, RepairWarning
+from corrlib.marginals.base import MarginalLike
 from corrlib.marginals.empirical import StepEmpirical
 from corrlib.marginals.standard import Standard, as_marginal
 from corrlib.models import columnwise
@@ -66,7 +67,7 @@ class GammaAR(Process, tag="gamma-ar"):
         scale: Numbers = 1.0,
         correlation: Numbers,
         shift: Numbers = 0.0,
-        independent: Sequence[Any] | None = None,
+        independent: Sequence[MarginalLike | None] | None = None,
         columns: Sequence[Column | str] | None = None,
     ) -> None:
         count = max(np.size(given) for given in (shape, scale, correlation)) * (np.size(shape) > 0)

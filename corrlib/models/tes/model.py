@@ -13,8 +13,8 @@ from corrlib._table import as_table
 from corrlib._types import Floats, Name, Seed, TraceLike
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, RepairWarning
-from corrlib.marginals.base import Marginal
-from corrlib.marginals.columns import columns_for, fit_marginals
+from corrlib.marginals.base import Marginal, MarginalLike
+from corrlib.marginals.columns import MarginalChoice, columns_for, fit_marginals
 from corrlib.marginals.standard import as_marginal
 from corrlib.models import columnwise
 from corrlib.models.base import Block
@@ -71,17 +71,17 @@ class TES(Correlated, tag="tes"):
 
     def __init__(
         self,
-        marginals: Any,
+        marginals: MarginalLike | Sequence[MarginalLike],
         *,
         innovation: ArrayLike | Sequence[ArrayLike],
         stitching: float | Sequence[float] | Floats = 0.5,
         sign: int | Sequence[int] = 1,
         columns: Sequence[Column | str] | None = None,
     ) -> None:
-        each: Any = innovation
-        if not isinstance(marginals, list | tuple):
-            marginals, each = [marginals], [innovation]
-        self.marginals = tuple(map(as_marginal, marginals))
+        several = isinstance(marginals, list | tuple)
+        given: Any = marginals if several else [marginals]
+        each: Any = innovation if several else [innovation]
+        self.marginals = tuple(map(as_marginal, given))
         count = len(self.marginals)
         if not count or not hasattr(each, "__len__") or len(each) != count:
             raise CorrlibError(f"give a list with an innovation for each of {count} marginals")
@@ -97,7 +97,7 @@ class TES(Correlated, tag="tes"):
         trace: TraceLike,
         *,
         lags: int = 20,
-        marginals: Any = "auto",
+        marginals: MarginalChoice = "auto",
         stitching: float | None = None,
         sign: int | None = None,
         gap: Name | None = None,

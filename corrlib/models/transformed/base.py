@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from corrlib._column import Column
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError
+from corrlib.marginals.base import MarginalLike
 from corrlib.marginals.columns import columns_for
 from corrlib.marginals.standard import as_marginal
 from corrlib.models.base import Block
@@ -35,12 +36,12 @@ class TransformedVARMA(Correlated):
 
     def __init__(
         self,
-        marginals: Any,
+        marginals: MarginalLike | Sequence[MarginalLike],
         base: VARMA | None,
         targets: ArrayLike | None,
         columns: Sequence[Column | str] | None,
     ) -> None:
-        given = marginals if isinstance(marginals, list | tuple) else [marginals]
+        given: Any = marginals if isinstance(marginals, list | tuple) else [marginals]
         if not given:
             raise CorrlibError("give a marginal for at least one column")
         self.marginals = tuple(map(as_marginal, given))
