@@ -12,6 +12,7 @@ from scipy import signal, stats
 
 import corrlib as cl
 from corrlib.models import FAMILIES, family
+from corrlib.models.encoding import FORMAT_VERSION
 
 pytestmark = [
     pytest.mark.parametrize("name", FAMILIES),
@@ -56,7 +57,7 @@ def test_stream_pieces_and_samples_of_any_length_agree(name):
 def test_saving_and_pickling_keep_the_rows(name, tmp_path):
     model = fitted(name)
     model.save(tmp_path / "model.json")
-    assert json.loads((tmp_path / "model.json").read_text())["format_version"] == 1
+    assert json.loads((tmp_path / "model.json").read_text())["format_version"] == FORMAT_VERSION
     for twin in (cl.load(tmp_path / "model.json"), pickle.loads(pickle.dumps(model))):
         assert type(twin) is type(model)
         assert twin.sample(2000, rng=1).equals(model.sample(2000, rng=1))
