@@ -121,9 +121,8 @@ def fit_cycle(counts: Floats, seen: np.ndarray, first: int, week: int) -> Cycle:
 
         # 4. Look again for unusual days and for outages, and stop if nothing changes.
         ratio = totals / fit.expected
-        score = 3 * (np.cbrt(ratio) - 1) / np.sqrt(fit.variance)
         limit = _UNUSUAL * (1 + 3 / usable.sum())  # Student's correction, for few days
-        now_odd = usable & (np.abs(score) > limit) & (np.abs(ratio - 1) > _LEAST_UNUSUAL)
+        now_odd = usable & (np.abs(fit.scores) > limit) & (np.abs(ratio - 1) > _LEAST_UNUSUAL)
         means = np.minimum(fit.expected, np.where(totals > 0, np.inf, 0))[:, None] * shares[weekday]
         now_out = _outages(counts, seen, means, scatter, weekday)
         now_odd &= ~(now_out & ~outage).any(axis=1)  # the outage may be all that is odd

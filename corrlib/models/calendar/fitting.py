@@ -9,11 +9,13 @@ from corrlib._column import Column
 from corrlib._table import GAPS, Table
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError, CorrlibWarning
+from corrlib.models import family
+from corrlib.models.base import plain_fit
 from corrlib.models.calendar.clock import HOURS, MONDAY, STEPS, Clock
 from corrlib.models.calendar.cycle import Scatter, fit_cycle
 from corrlib.models.calendar.pattern import Pattern
 from corrlib.models.calendar.record import Events, Record, nanoseconds_per_gap
-from corrlib.models.calendar.regimes import fit_family, fit_within
+from corrlib.models.calendar.regimes import fit_within
 from corrlib.models.calendar.slots import split_hours
 from corrlib.models.calendar.within import Within, circle_gaps
 
@@ -140,4 +142,4 @@ def within_of_counts(
     if dispersion < 1 + 3 * np.sqrt(2 / max(freedom, 1)):
         return Within()
     gaps = rng.gamma(1 / dispersion, dispersion, (1, 8192))
-    return Within([fit_family("iid", Table((SECONDS,), gaps, np.array([0, gaps.size])), rng)])
+    return Within([plain_fit(family("iid"), Table((SECONDS,), gaps, np.array([0, gaps.size])))])

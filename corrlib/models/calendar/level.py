@@ -19,26 +19,10 @@ from corrlib.errors import CorrlibError
 
 _TREND_DAYS = 28.0  # a trend is carried forward with this time constant, and then levels off
 _RECENT_DAYS = 112  # that size the parts
-_TAIL_DEGREES = 6.0  # of the t-like mixture that a day's own factor has
+_DEGREES = 4.0  # of Student's t, wherever a tail must be heavy
+_WILDEST = 5.0  # standard deviations at which a day's shock is clipped
+_JITTER = 0.5  # the share of a shock's deviation that is drawn afresh
 _TRIALS = 768
-K = dict(
-    nu=4,
-    geo=0.5,
-    lev=0.1,
-    soft=0,
-    jit=0.5,
-    clip=4,
-    T=8,
-    gap=0,
-    emp=2,
-    tau=60,
-    trend=0.7,
-    wd=0.3,
-    lo=0.004,
-    grp=2,
-    infl=1,
-    dr=0.6,
-)
 
 
 class Level(Part, tag="calendar-level"):
@@ -46,15 +30,18 @@ class Level(Part, tag="calendar-level"):
 
     ``path`` is the log level of the days from ``first`` on that are known. After them the log level
     is ``offset``, plus a damped trend of ``slope`` a day, plus an AR(1) drift with coefficient
-    ``memory`` and deviation ``drift`` that starts at ``state``. ``noise`` is the coefficient of
-    variation of a single day, by weekday. ``errors`` times standard normals is what the data leave
-    unknown of the weekdays' log means, the slope and the state.
+    ``memory`` and deviation ``drift`` that starts at ``state``. ``errors`` times standard normals
+    is what the data leave unknown of the weekdays' log means, the slope and the state.
+
+    A single day has a factor of its own, of size ``noise`` by weekday. It is distributed like the
+    standardised ``shocks`` of real days, or without them as a gamma variable.
     """
 
     def __init__(
         self,
         noise: ArrayLike,
         *,
+        shocks: ArrayLike = (),
         first: int = 0,
         path: ArrayLike = (),
         offset: float = 0.0,
@@ -63,87 +50,104 @@ class Level(Part, tag="calendar-level"):
         drift: float = 0.0,
         memory: float = 0.0,
         errors: ArrayLike | None = None,
-        shocks: ArrayLike = (),
     ) -> None:
-        self.shocks: Floats = np.asarray(shocks, dtype=np.float64)
         self.noise: Floats = np.asarray(noise, dtype=np.float64)
+        self.shocks: Floats = np.asarray(shocks, dtype=np.float64)
         self.first, self.path = int(first), np.asarray(path, dtype=np.float64)
         self.offset, self.slope, self.state = float(offset), float(slope), float(state)
         self.drift, self.memory = float(drift), float(memory)
         size = len(self.noise) + 2
         self.errors = np.zeros((size, 0)) if errors is None else np.asarray(errors, np.float64)
-        numbers = [*self.noise, *self.path, offset, slope, state, drift, *self.errors.ravel()]
-        if not (np.isfinite(numbers).all() and 0 <= memory < 1 and len(self.errors) == size):
+        numbers = np.r_[self.noise, self.shocks, self.path, self.errors.ravel()]
+        finite = np.isfinite(np.append(numbers, [offset, slope, state, drift])).all()
+        if not (finite and 0 <= memory < 1 and len(self.errors) == size):
             raise CorrlibError("a level needs finite parameters, and a memory from 0 to below 1")
+        self._mean_busyness = _mean_busyness(self.noise, self.shocks)
 
     @property
     def end(self) -> int:
         """The first day after the known ones."""
         return self.first + len(self.path)
 
-    def expected(self, days: Ints) -> Floats:
-        """The central factor of each of ``days``."""
-        ahead = np.maximum(days - self.end + 1, 0)
-        return np.exp(self._logs(days, self.slope, self.state * self.memory**ahead))
-
     def times(self, factor: float) -> "Level":
         """This level, ``factor`` times as high."""
         shift = np.log(factor)
         return Level(**self._state() | {"path": self.path + shift, "offset": self.offset + shift})
 
-    def run(self, day: int, rng: np.random.Generator, week: int = 7) -> Iterator[Floats]:
-        """One run's slow factors from ``day`` on, ``week`` days at a time."""
+    def expected(self, days: Ints) -> Floats:
+        """The mean factor of each of ``days``."""
+        ahead = np.maximum(days - self.end + 1, 0)
+        return np.exp(self._logs(days, self.slope, self.state * self.memory**ahead))
+
+    def run(self, day: int, rng: np.random.Generator, batch: int) -> Iterator[Floats]:
+        """One period's slow factors from ``day`` on, ``batch`` days at a time."""
         *weekdays, slope, state = self.errors @ rng.standard_normal(self.errors.shape[1])
-        bias = np.array(weekdays)
-        slope, state = self.slope + slope, self.state + state
+        slope, state, bias = self.slope + slope, self.state + state, np.array(weekdays)
+        # How much the level drifts is itself uncertain.
+        drift = self.drift * min(np.sqrt((_DEGREES - 1) / rng.chisquare(_DEGREES)), 3.0)
         at = self.end - 1  # the day that the state belongs to
         while True:
-            days = np.arange(day, day + week)
-            drifts = np.zeros(week)
-            for i, shock in enumerate(rng.standard_normal(week).tolist()):
+            days, drifts = np.arange(day, day + batch), np.zeros(batch)
+            for i, normal in enumerate(rng.standard_normal(batch).tolist()):
                 if day + i > at:
                     kept = self.memory ** (day + i - at)
-                    state = kept * state + self.drift * (1 - kept * kept) ** 0.5 * shock
+                    state = kept * state + drift * (1 - kept * kept) ** 0.5 * normal
                     at, drifts[i] = day + i, state
+            # Half the variance that the drift has gathered comes off, which keeps the mean.
+            drifts -= drift**2 * (1 - self.memory ** (2 * (days - self.end + 1).clip(0))) / 2
             # The state's error offsets the weekdays', so known days take only their differences.
             error = bias[days % len(bias)] - bias.mean() * (days < self.end)
             yield np.exp(self._logs(days, slope, drifts) + error)
-            day += week
+            day += batch
 
     def busyness(self, days: Ints, rng: np.random.Generator) -> Floats:
-        """Each day's own factor: a gamma variable of mean 1, whose variance itself varies."""
-        if len(self.shocks):
-            z = rng.choice(self.shocks, len(days)) * (1 - K["jit"] ** 2) ** 0.5 + K[
-                "jit"
-            ] * rng.standard_t(4, len(days))
-            return np.maximum(1 + self.noise[days % len(self.noise)] * z / 3, 0) ** 3
-        mixing = (_TAIL_DEGREES - 2) / rng.chisquare(_TAIL_DEGREES, len(days))
-        variance = np.clip(self.noise[days % len(self.noise)] ** 2 * mixing, 1e-18, None)
-        return rng.gamma(1 / variance, variance)
+        """Each day's own factor, with mean 1."""
+        weekday = days % len(self.noise)
+        if not len(self.shocks):
+            variance = np.maximum(self.noise[weekday] ** 2, 1e-18)
+            return rng.gamma(1 / variance, variance)
+        fresh = rng.standard_t(_DEGREES, len(days)).clip(-2 * _WILDEST, 2 * _WILDEST)
+        shocks = rng.choice(self.shocks, len(days)) * np.sqrt(1 - _JITTER**2) + _JITTER * fresh
+        roots = np.maximum(1 + self.noise[weekday] * shocks / 3, 0.0)
+        return roots**3 / self._mean_busyness[weekday]
 
     def _logs(self, days: Ints, slope: float, drifts: Floats) -> Floats:
         ahead = np.maximum(days - self.end + 1, 0)
-        logs = self.offset - slope * _TREND_DAYS * np.expm1(-ahead / _TREND_DAYS) + drifts
+        logs = self.offset + slope * _damped(ahead) + drifts
         if not len(self.path):
             return logs
         return np.where(ahead > 0, logs, self.path.take(days - self.first, mode="clip"))
 
     def _state(self) -> dict[str, Any]:
-        keys = "noise", "first", "path", "offset", "slope", "state", "drift", "memory", "errors"
-        return {key: getattr(self, key) for key in (*keys, "shocks")}
+        slow = "first", "path", "offset", "slope", "state", "drift", "memory", "errors"
+        return {key: getattr(self, key) for key in ("noise", "shocks", *slow)}
+
+
+def _damped(ahead: Ints) -> Floats:
+    """The days' worth of trend that is added so many days ahead."""
+    return -_TREND_DAYS * np.expm1(-ahead / _TREND_DAYS)
+
+
+def _mean_busyness(noise: Floats, shocks: Floats) -> Floats:
+    """``E (1 + noise * shock / 3)**3``, with the fresh part of a shock averaged out."""
+    if not len(shocks):
+        return np.ones(len(noise))
+    roots = np.maximum(1 + np.outer(noise, shocks) * np.sqrt(1 - _JITTER**2) / 3, 0.01)
+    fresh = (noise * _JITTER / 3) ** 2 * _DEGREES / (_DEGREES - 2)
+    return (roots**3 + 3 * roots * fresh[:, None]).mean(axis=1)
 
 
 class LevelFit(NamedTuple):
     """``means[w]`` is weekday w's mean in the coming week; ``level`` is relative to it.
 
-    ``expected`` and ``variance`` give each day's mean and squared coefficient of variation, as the
-    other days predict them.
+    ``expected`` is each day's value as the other days predict it, and ``scores`` says by how many
+    standard deviations it missed.
     """
 
     means: Floats
     level: Level
     expected: Floats
-    variance: Floats
+    scores: Floats
 
 
 def fit_level(
@@ -156,79 +160,80 @@ def fit_level(
     """
     n, week = len(values), len(groups)
     weekday = (first + np.arange(n)) % week
-    rows = np.flatnonzero(used)
-    group = groups[weekday]
+    rows, group = np.flatnonzero(used), groups[weekday]
 
-    # 1. Start from each group's mean, and linearise the logarithm about it.
+    # 1. Start from each group's mean.
     sizes = np.bincount(group[rows], minlength=week)
     centres = np.bincount(group[rows], values[rows], week) / np.maximum(sizes, 1)
     centres = np.where(centres > 0, centres, values[rows].mean())[groups]
-    quiet = np.clip(np.average(values[rows], weights=values[rows]) / centres, 0.5, 8.0)
-    start, logs = np.log(centres)[weekday], np.zeros(n)
+    quiet = np.clip(np.average(values[rows], weights=values[rows]) / centres, 0.5, 4.0)
     design = _Design(np.arange(n) - (n - 1.0), weekday, group, quiet[weekday])
-    wild = np.ones(n)
+    start, logs, wild = np.log(centres)[weekday], np.zeros(n), np.ones(n)
+
     for step in range(4):
+        # 2. Linearise the logarithm about the fit so far, and size the parts on the recent days.
         mean = np.exp(start + logs)
         sampling = counting / mean if counts else counting
-        response = logs + np.clip(values / mean - 1, -1, 3)
-
-        # 2. Size the parts on the recent days.
-        if step in (0, 2):
-            recent = rows[-_RECENT_DAYS:]
-            parts = _posterior_parts(
-                design.take(recent), response[recent], sampling[recent], wild[recent]
-            )
-            own = parts.noise * quiet**parts.power
+        response = logs + np.minimum(values / mean - 1, 3)
+        if step % 2 == 0:
+            last = rows[-_RECENT_DAYS:]
+            parts, wide = _posterior(design.take(last), response[last], sampling[last], wild[last])
+        own = parts.noise * design.quiet**parts.power
 
         # 3. Condition on all days.
-        shared = design.covariance(parts)
-        inverse = np.linalg.inv(
-            shared[np.ix_(rows, rows)] + np.diag((own[weekday] * wild + sampling)[rows])
-        )
+        shared, noise = design.covariance(parts), (own * wild + sampling)[rows]
+        inverse = np.linalg.inv(shared[np.ix_(rows, rows)] + np.diag(noise))
         weights = inverse @ response[rows]
         logs = shared[:, rows] @ weights
+
+        # 4. Give less weight to the days far from it: one EM step for Student's t.
         if step < 3:
-            noise = (own[weekday] * wild + sampling)[rows]
             squares = (weights * noise) ** 2 + noise - noise**2 * np.diag(inverse)
-            wild[rows] = (K["nu"] + squares / (own[weekday] + sampling)[rows]) / (K["nu"] + 1)
+            wild[rows] = (_DEGREES + squares / (own + sampling)[rows]) / (_DEGREES + 1)
 
-    # 4. What the other days say of each day.
+    # 5. What the other days say of each day, on the cube-root scale, where gammas are symmetric.
     predicted, cross = logs.copy(), shared[:, rows]
-    variance = np.diag(shared) - ((cross @ inverse) * cross).sum(axis=1) + own[weekday] + sampling
-    variance[rows] = 1 / np.diag(inverse) - (own[weekday] * (wild - 1))[rows]
     predicted[rows] = response[rows] - weights / np.diag(inverse)
+    variance = np.diag(shared) - ((cross @ inverse) * cross).sum(axis=1) + own + sampling
+    variance[rows] = 1 / np.diag(inverse) - (own * (wild - 1))[rows]
+    expected = np.exp(start + predicted)
+    offset = 0.5 if counts else 0.0  # so that a day with none of three is no outlier
+    scores = 3 * (np.cbrt((values + offset) / (expected + offset)) - 1) / np.sqrt(variance)
+    shocks = scores[(values > 0) & (variance < 0.5 + own + sampling)].clip(-_WILDEST, _WILDEST)
 
-    # 5. The posterior of the weekdays' effects, the slope and the last day's drift.
-    prior = np.zeros((week + 2, week + 2))
-    prior[:week, :week] = (groups[:, None] == groups) + parts.weekday * np.eye(week)
-    prior[week, week], prior[-1, -1] = parts.slope, parts.drift
-    times = design.times[rows]
-    memory = float(np.exp(-1 / parts.days))
-    cross = np.vstack(
-        [prior[:week, weekday[rows]], parts.slope * times, parts.drift * memory**-times]
-    )
-    *effects, slope, state = cross @ weights
-    spread, axes = np.linalg.eigh(prior - cross @ inverse @ cross.T)
+    # 6. The weekdays' effects, the slope and the last day's drift; their errors by the wider parts.
+    def posterior(given: _Parts) -> tuple[Floats, Floats]:
+        prior = np.diag(np.r_[np.full(week, given.weekday), given.slope, given.drift])
+        prior[:week, :week] += groups[:, None] == groups
+        times = design.times[rows]
+        slow = given.slope * times, given.drift * np.exp(times / given.days)
+        return prior, np.vstack([prior[:week, weekday[rows]], *slow])
+
+    *effects, slope, state = posterior(parts)[1] @ weights
+    prior, cross = posterior(wide)
+    noise = (wide.noise * design.quiet**wide.power * wild + sampling)[rows]
+    solved = np.linalg.solve(design.take(rows).covariance(wide) + np.diag(noise), cross.T)
+    spread, axes = np.linalg.eigh(prior - cross @ solved)
     errors = (axes * np.sqrt(spread.clip(0))) @ axes.T
-    errors[:week][sizes[groups] == 0] = 0.0
+    errors[:week][sizes[groups] == 0] = errors[:week][sizes[groups] > 0].mean(axis=0)
 
-    ahead = np.arange(1, 8)
-    coming = np.mean(state * memory**ahead - slope * _TREND_DAYS * np.expm1(-ahead / _TREND_DAYS))
+    ahead, memory = np.arange(1, 8), float(np.exp(-1 / parts.days))
+    coming = np.mean(state * memory**ahead + slope * _damped(ahead))
     level = Level(
-        np.sqrt(own * K["infl"]),
+        np.sqrt(wide.noise * quiet**wide.power),
+        shocks=shocks[-364:].round(3) if len(shocks) >= 7 else (),
         first=first,
         path=logs - np.array(effects)[weekday] - coming,
         offset=-coming,
         slope=slope,
         state=state,
-        drift=np.sqrt(parts.drift),
+        drift=np.sqrt(wide.drift),
         memory=memory,
         errors=errors,
-        shocks=(3 * (np.cbrt(values / np.exp(start + predicted)) - 1) / np.sqrt(variance))[
-            rows if K["emp"] == 1 else values > 0
-        ].clip(-K["clip"], K["clip"]),
     )
-    return LevelFit(centres * np.exp(effects + coming), level, np.exp(start + predicted), variance)
+    # Student's t finds the typical day, and a profile is the mean of the ordinary ones.
+    ratio = values[rows].sum() / np.exp(start + logs)[rows].sum()
+    return LevelFit(centres * np.exp(effects + coming) * ratio, level, expected, scores)
 
 
 class _Parts(NamedTuple):
@@ -261,8 +266,14 @@ class _Design(NamedTuple):
         )
 
 
-def _posterior_parts(design: _Design, response: Floats, sampling: Floats, wild: Floats) -> _Parts:
-    """The parts' posterior means under log-uniform priors, by quasi-Monte Carlo."""
+def _posterior(
+    design: _Design, response: Floats, sampling: Floats, wild: Floats
+) -> tuple[_Parts, _Parts]:
+    """The parts under log-uniform priors, by quasi-Monte Carlo: typical ones, and wider ones.
+
+    The first are geometric means, and decide how far a forecast follows the last days. The second
+    are the mean deviations, which are larger while the data leave them open, and decide its range.
+    """
     n = len(response)
     u = np.outer(np.sqrt([2, 3, 5, 7, 11, 13]), np.arange(1, _TRIALS + 1)) % 1
 
@@ -273,36 +284,27 @@ def _posterior_parts(design: _Design, response: Floats, sampling: Floats, wild: 
     widest = min(1.0, 0.1 * n)
     trials = _Parts(
         noise=between(0.004, widest, u[0]) ** 2,
-        drift=between(0.004, K["dr"] * widest, u[1]) ** 2,
-        weekday=between(0.004, K["wd"] * widest, u[2]) ** 2,
-        slope=np.where(u[3] < K["trend"], 0.0, between(0.001, 0.03, (u[3] - 0.7) / 0.3) ** 2)
-        * (n > 7),
-        days=between(1.5, K["tau"], u[4]),
-        power=u[5],
+        drift=between(0.004, widest / 2, u[1]) ** 2,
+        weekday=between(0.004, widest / 2, u[2]) ** 2,
+        slope=np.where(u[3] < 0.75, 0.0, between(0.001, 0.03, 4 * u[3] - 3) ** 2) * (n > 7),
+        days=between(1.5, 30.0, u[4]),
+        power=2 * u[5],
     )
     fits = np.empty(_TRIALS)
     for begin in range(0, _TRIALS, 32):
         some = _Parts(*(part[begin : begin + 32, None, None] for part in trials))
+        own = (some.noise * design.quiet**some.power)[:, 0]
         # The Cholesky factor of the covariance, bordered by the response, ends in its whitening.
         bordered = np.full((32, n + 1, n + 1), 1e30)
         bordered[:, :n, :n] = design.covariance(some)
-        bordered[:, range(n), range(n)] += (some.noise * design.quiet**some.power)[
-            :, 0
-        ] * wild + sampling
+        bordered[:, range(n), range(n)] += own * wild + sampling
         bordered[:, n, :n] = bordered[:, :n, n] = response
         lower = np.linalg.cholesky(bordered)
         scales = np.log(lower[:, range(n), range(n)]).sum(axis=1)
         fits[begin : begin + 32] = -scales - (lower[:, n, :n] ** 2).sum(axis=1) / 2
     weights = np.exp(fits - fits.max())
-    means = _Parts(*(np.average(part, weights=weights) for part in trials))
-    days = np.exp(np.average(np.log(trials.days), weights=weights))
-    if K["geo"] == 0:
-        return means._replace(days=days)
-    p = K["geo"]
-    step = np.average((trials.drift * -np.expm1(-8 / trials.days)) ** p, weights=weights) ** (1 / p)
-    return means._replace(
-        days=days,
-        drift=step / -np.expm1(-8 / days),
-        noise=np.average(trials.noise**p, weights=weights) ** (1 / p),
-        weekday=np.average(trials.weekday**p, weights=weights) ** (1 / p),
-    )
+    weights /= weights.sum()
+    noise, drift, weekday, slope = (weights @ np.sqrt(trials[:4]).T) ** 2
+    days, power = np.exp(weights @ np.log(trials.days)), weights @ trials.power
+    typical = np.exp(weights @ np.log(trials[:3]).T)
+    return _Parts(*typical, slope, days, power), _Parts(noise, drift, weekday, slope, days, power)

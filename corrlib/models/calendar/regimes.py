@@ -6,7 +6,7 @@ from corrlib._column import Column
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
 from corrlib.models import family
-from corrlib.models.base import Model, plain_fit
+from corrlib.models.base import plain_fit
 from corrlib.models.calendar.clock import HOURS
 from corrlib.models.calendar.level import Level, fit_level
 from corrlib.models.calendar.within import Within
@@ -14,7 +14,7 @@ from corrlib.models.calendar.within import Within
 _MOST_REGIMES = 24
 _FEWEST_ROWS = 64  # of a regime
 _MOST_ROWS = 1 << 17  # that all regimes together are fitted to
-_STRETCH = 256  # a longer trace is thinned in stretches of this many rows
+_STRETCH = 1024  # a longer trace is thinned in stretches of this many rows
 _COLUMNS, _LABELS = 8, 6  # that are looked at to tell hours apart
 
 
@@ -32,15 +32,17 @@ def fit_within(
         # Stretches spread evenly over the trace, by the golden ratio.
         rows = rows[np.arange(len(rows)) // _STRETCH * 0.6180339887 % 1 <= _MOST_ROWS / len(table)]
         part = Table(table.columns, table.values[:, rows], np.array([0, len(rows)]))
-        models.append(fit_family(name, part, rng))
+        options = {"block": _block(hour[rows])} if name == "bootstrap" else {}
+        models.append(plain_fit(family(name), part, rng=rng, **options))
     level = _work_level(table, hour // HOURS, regimes[cell], len(groups))
     most_work = np.inf if table.work is None else table.values[table.work].max()
     return Within(models, regimes.reshape(-1, HOURS), work_level=level, most_work=most_work)
 
 
-def fit_family(name: str, table: Table, rng: np.random.Generator) -> Model:
-    """The stationary family ``name``, with its defaults."""
-    return plain_fit(family(name), table, rng=rng)
+def _block(hour: Ints) -> int:
+    """Stretches long enough to hold the swings of a busy hour, and short enough to mix."""
+    counts = np.unique(hour, return_counts=True)[1]
+    return int(np.clip(2 * (counts @ counts) / len(hour), 1, max(1, len(hour) // 4)))
 
 
 def _features(table: Table) -> Floats:

@@ -8,7 +8,6 @@ import numpy as np
 from corrlib._types import Floats, Ints
 
 from corrlib.models.calendar.clock import HOURS
-from corrlib.models.calendar.level import K
 
 _SURELY_CLOSED = 6.0  # arrivals expected of a stretch that had none: a chance of 1 in 400
 _CHECKED_DAYS = 56
@@ -33,7 +32,7 @@ def group_weekdays(counts: Floats, weekday: Ints, week: int) -> Ints:
     """A label for each weekday, the same for those whose days (``counts``' rows) are alike.
 
     Two groups merge while their shapes differ by less than chance, or by less than two days of one
-    weekday do, and their levels likewise.
+    weekday do, and their levels by less than chance or 5%. Weights within a group do the rest.
     """
     totals = counts.sum(axis=1)
     members = [[w] for w in range(week) if totals[weekday == w].any()]
@@ -45,8 +44,8 @@ def group_weekdays(counts: Floats, weekday: Ints, week: int) -> Ints:
         shape = _chi_square(one.sum(axis=0), other.sum(axis=0)) / shape_noise
         means = one.sum() / len(one), other.sum() / len(other)
         chance = 3 * np.sqrt(max(level_noise, 1 / max(means)) / days)
-        level = abs(np.log(means[0] / means[1])) / max(K["lev"], chance)
-        return float(max(shape / max(2.5, 1 + days) / K["grp"], level))
+        level = abs(np.log(means[0] / means[1])) / max(0.05, chance)
+        return float(max(shape / max(5, 2 + 2 * days), level))
 
     while len(members) > 1:
         gap, a, b = min((distance(a, b), a, b) for a, b in combinations(members, 2))
@@ -96,11 +95,11 @@ def pool_shapes(counts: Floats, mass: Floats, weekday: Ints, groups: Ints) -> Sh
     n, week = len(counts), len(groups)
     counts = np.where(mass > 0, counts, 0.0)
     is_open = _open_hours(counts, mass, weekday, groups)
-    # The days to predict: those of the trace, each without its neighbours, then the coming week.
+    # The days to predict: those of the trace, each from the others, then the coming week.
     times = np.append(np.arange(n), np.full(week, n))
     targets = np.append(weekday, np.arange(week))
     apart = np.abs(times[:, None] - np.arange(n))
-    allowed = apart > (K["gap"] if n >= 14 else 0)
+    allowed = apart > 0
     same, like = targets[:, None] == weekday, groups[targets][:, None] == groups[weekday]
     checked = np.flatnonzero(mass.any(axis=1))[-_CHECKED_DAYS:]
     lives = _HALF_LIVES if n >= 14 else _HALF_LIVES[:1]
@@ -109,14 +108,6 @@ def pool_shapes(counts: Floats, mass: Floats, weekday: Ints, groups: Ints) -> Sh
     for life in lives:
         weights = allowed * (0.5 ** (apart / life) + 1e-12)
         kinds = [weights * kind for kind in (same, like & ~same, ~like)]
-        if K["soft"]:
-            ok = (mass > 0).all(1) & (counts.sum(1) > 0)
-            sn = _day_noise(counts[ok], weekday[ok])[0]
-            tot = [counts[ok & (weekday == w)].sum(0) + 1e-9 for w in range(week)]
-            F = np.array([[_chi_square(a, b) / sn for a in tot] for b in tot])
-            A = 1 / (1 + (np.maximum(F - 1, 0) / K["soft"]) ** 2)
-            A = A[targets][:, weekday]
-            kinds = [weights * same, weights * ~same * A, weights * ~same * (1 - A)]
         day = mass.max(axis=1)
         sums.append(np.array([np.c_[k @ counts, k @ mass, k**2 @ day**2, k @ day] for k in kinds]))
 
@@ -137,7 +128,7 @@ def pool_shapes(counts: Floats, mass: Floats, weekday: Ints, groups: Ints) -> Sh
     # No single day may decide, and a day's hours count as fewer, since they move together.
     typical = np.median(losses.min(axis=0)) + 1e-9
     losses = (losses / np.maximum(losses.min(axis=0), typical)).sum(axis=1)
-    odds = np.exp(-(losses - losses.min()) * HOURS / K["T"])
+    odds = np.exp(-(losses - losses.min()) * HOURS / 8)
     if len(checked) < 2:
         odds = np.array([c[3] == 0 for c in candidates], dtype=np.float64)
     odds[odds < 0.02] = 0.0
