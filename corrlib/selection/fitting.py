@@ -5,11 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from corrlib._checks import one_of
+from corrlib._progress import progress
 from corrlib._types import Seed, TraceLike
 from corrlib.errors import CorrlibError
 from corrlib.models import FAMILIES, family
 from corrlib.models.base import Model
 from corrlib.selection.automatic import select
+from corrlib.selection.warmup import compiling_ahead
 
 
 def fit(trace: TraceLike, model: str = "auto", *, rng: Seed = None, **options: Any) -> Model:
@@ -47,4 +49,8 @@ def fit(trace: TraceLike, model: str = "auto", *, rng: Seed = None, **options: A
     for option in options:
         if option not in known:
             raise CorrlibError(f"{name} has no option {option!r}; its options are {known}")
-    return fitter(trace, rng=rng, **options)
+    if name != "auto":
+        with progress(None, f"Fitting {name}"):
+            return fitter(trace, rng=rng, **options)
+    with compiling_ahead():
+        return fitter(trace, rng=rng, **options)

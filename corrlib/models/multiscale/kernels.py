@@ -116,7 +116,7 @@ def _principal_axis(
     return total
 
 
-@jit(inline="always")
+@jit(inline="always", steps=lambda *_: 0)
 def _between(low: int, end: int, seed: int, draw: int) -> Any:
     """Draw number ``draw`` of the SplitMix64 stream ``seed``, as an integer in ``low:end``."""
     z = np.uint64(seed) + np.uint64(draw) * np.uint64(0x9E3779B97F4A7C15)
@@ -125,7 +125,7 @@ def _between(low: int, end: int, seed: int, draw: int) -> Any:
     return low + np.int64(((z >> np.uint64(32)) * np.uint64(end - low)) >> np.uint64(32))
 
 
-@jit
+@jit(steps=lambda blocks, bounds, *_: int((bounds[blocks + 1] - bounds[blocks]).sum()))
 def refine(blocks: Ints, bounds: Ints, children: Ints, firsts: Ints, seed: int) -> Ints:
     """For each child of each of ``blocks``, a random member of the child's class."""
     one = np.uint64(1)  # unsigned indices spare numba's check for negative ones
@@ -144,7 +144,7 @@ def refine(blocks: Ints, bounds: Ints, children: Ints, firsts: Ints, seed: int) 
     return members
 
 
-@jit
+@jit(steps=lambda last, steps, *_: steps)
 def walk(last: int, steps: int, successors: Ints, firsts: Ints, seed: int) -> Ints:
     """The blocks after ``last``: each a random member of the class that followed the one before."""
     path = np.empty(steps, np.int64)
@@ -154,7 +154,7 @@ def walk(last: int, steps: int, successors: Ints, firsts: Ints, seed: int) -> In
     return path
 
 
-@jit
+@jit(steps=lambda count, successors, *_: 3 * count * successors.size)
 def tours(count: int, successors: Ints, firsts: Ints, seed: int) -> Ints:
     """Walks from class 0 that each use every block once, uniform over all such walks.
 
@@ -197,3 +197,13 @@ def tours(count: int, successors: Ints, firsts: Ints, seed: int) -> Ints:
             used[c] += 1
             c = successors[path[t]]
     return path
+
+
+def compile_all() -> None:
+    """Compile each kernel for the types that a fit calls it with."""
+    quantise(np.zeros((2, 1), np.float32), 1)
+    one, two = np.zeros(1, np.int64), np.arange(2)
+    one.flags.writeable = two.flags.writeable = False  # as a cascade's arrays are
+    refine(one.copy(), two, one, two, 0)
+    tours(1, one, two, 0)
+    walk(0, 1, one, two, 0)

@@ -1,0 +1,44 @@
+"""Kernels and the progress bar."""
+
+import io
+import subprocess
+import sys
+import time
+
+import pandas as pd
+import pytest
+
+import corrlib as cl
+from corrlib import _progress
+
+
+@pytest.mark.parametrize("memory", [64, None])
+def test_interpreted_kernels_give_the_rows_of_compiled_ones(memory, tmp_path):
+    trace = cl.datasets.stand_in("bc-paug89", 3000)
+    models = [cl.Multiscale.fit(trace, memory=memory, rng=0), cl.IID.fit(trace)]
+    for number, model in enumerate(models):
+        model.save(tmp_path / f"{number}.json")
+    code = (
+        "import sys, corrlib as cl\n"
+        "for k in '01': cl.load(f'{k}.json').sample(700, rng=1).to_pickle(f'{k}.pkl')\n"
+        "assert 'numba' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
+    for number, model in enumerate(models):
+        assert pd.read_pickle(tmp_path / f"{number}.pkl").equals(model.sample(700, rng=1))
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_in_a_terminal_and_not_in_a_pipe(terminal, monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(_progress, "_DELAY", 0.0)
+    with _progress.progress(4, "Choosing") as bar, _progress.progress(None, "tes"):
+        bar.update()
+        for _ in range(500 if terminal else 5):
+            if "25%" not in screen.getvalue():
+                time.sleep(0.02)
+    lines = screen.getvalue().split("\r")
+    assert any("Choosing:  25%" in line and "tes" in line for line in lines) == terminal
+    assert not "".join(lines[-2:]).strip()
