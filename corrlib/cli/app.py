@@ -1,5 +1,7 @@
 """The list of commands, and the one place where errors and warnings become lines on stderr."""
 
+import atexit
+import gc
 import io
 import sys
 import warnings
@@ -54,6 +56,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     Warnings wait until the command has ended, so that a mistake gives one line and no more.
     """
+    if (
+        arguments is None
+    ):  # the process is ours, and collecting during imports costs a fifth of them
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a column name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     command = typer.main.get_command(_build())
