@@ -1,16 +1,23 @@
 """The Ciw distributions. Importing this module needs Ciw."""
 
 import math
+from collections import deque
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
 import ciw
 
-from corrlib._types import Seed
+from corrlib._types import Name, Seed
 from corrlib.errors import CorrlibError
 from corrlib.simulators.roles import unusable
 from corrlib.simulators.source import Row, Source
+
+_LARGEST_BATCH = 10**7
+_UNPAIRED = (
+    "the two results of ciw_batches work together: give the first in arrival_distributions and the "
+    "second in batching_distributions, for the same node and class"
+)
 
 
 class Arrivals(ciw.dists.Distribution):
@@ -18,26 +25,33 @@ class Arrivals(ciw.dists.Distribution):
 
     def __init__(self, source: Source, rng: Seed) -> None:
         self.source, self._rng = source, rng
-        self._rows: Iterator[tuple[float, Row]] | None = None
-        self._row: Row = {}
+        self._rows: Iterator[tuple[float, Any]] | None = None
+        self._row: Any = {}
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Arrivals":
-        return Arrivals(self.source, self._rng)
+        rebuild, arguments = self.__reduce__()
+        return rebuild(*arguments)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Arrivals, (self.source, self._rng)
 
     def __repr__(self) -> str:
-        return f"Arrivals({self.source.gap!r})"
+        return f"{type(self).__name__}({self.source.gap.name!r})"
 
     def sample(self, t: float | None = None, ind: Any = None) -> float:
         if self._rows is None:
-            self._rows = self.source.rows(ciw.rng.spawn(1)[0] if self._rng is None else self._rng)
+            self._rows = self._events(ciw.rng.spawn(1)[0] if self._rng is None else self._rng)
             if hasattr(self, "simulation"):
                 door = self.simulation.nodes[0]
                 door.release_individual = partial(self._release, door, door.release_individual)
         gap, self._row = next(self._rows, (math.inf, {}))
         return gap
+
+    def _events(self, rng: Seed) -> Iterator[tuple[float, Any]]:
+        return self.source.rows(rng)
+
+    def _next_row(self) -> Row:
+        return self._row
 
     def _release(self, door: Any, release: Any, node: Any, individual: Any) -> None:
         """Put the row on the individual as the arrival node releases it into the network.
@@ -46,14 +60,75 @@ class Arrivals(ciw.dists.Distribution):
         Counting draws would pair them wrongly after a rejection, or under priorities.
         """
         if door.simulation.inter_arrival_times[door.next_node][door.next_class] is self:
-            individual.row = self._row
+            individual.row = self._next_row()
         release(node, individual)
+
+
+class BatchArrivals(Arrivals):
+    """The gaps between batches: rows with a count in ``batch``, or else runs of rows at one time."""
+
+    def __init__(self, source: Source, rng: Seed, batch: Name | None) -> None:
+        super().__init__(source, rng)
+        self._batch = batch
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return BatchArrivals, (self.source, self._rng, self._batch)
+
+    def waiting(self) -> int:
+        """How many of the coming batch have yet to enter."""
+        return len(self._row)
+
+    def sample(self, t: float | None = None, ind: Any = None) -> float:
+        if self.waiting() and hasattr(self, "simulation"):
+            raise CorrlibError(_UNPAIRED)
+        return super().sample(t, ind)
+
+    def _events(self, rng: Seed) -> Iterator[tuple[float, deque[Row]]]:
+        wait, together = 0.0, deque[Row]()
+        for number, (gap, row) in enumerate(self.source.rows(rng)):
+            if self._batch is not None:
+                count = row[self._batch]
+                if not (0 <= count <= _LARGEST_BATCH and count % 1 == 0):
+                    raise CorrlibError(
+                        f"column {self._batch!r} is {count:g} in row {number} (counting from 0), "
+                        f"but a batch holds 0 to {_LARGEST_BATCH:,} whole customers; give batch= a "
+                        "column of counts"
+                    )
+                yield gap, deque([row] * int(count))
+                continue
+            if gap and together:
+                yield wait, together
+                wait, together = 0.0, deque()
+            wait += gap
+            together.append(row)
+        if together:
+            yield wait, together
+
+    def _next_row(self) -> Row:
+        if not self._row:
+            raise CorrlibError(_UNPAIRED)
+        return self._row.popleft()
+
+
+class BatchSizes(ciw.dists.Distribution):
+    """The size of the batch whose gap has just passed. Ciw draws a gap, a size, a gap, and so on."""
+
+    def __repr__(self) -> str:
+        return "BatchSizes()"
+
+    def sample(self, t: float | None = None, ind: Any = None) -> int:
+        if hasattr(self, "simulation"):
+            door = self.simulation.nodes[0]
+            arrivals = self.simulation.inter_arrival_times[door.next_node][door.next_class]
+            if isinstance(arrivals, BatchArrivals):
+                return arrivals.waiting()
+        raise CorrlibError(_UNPAIRED)
 
 
 class Service(ciw.dists.Distribution):
     """The work in an individual's own row, over the server's rate."""
 
-    def __init__(self, column: str | int, rate: float) -> None:
+    def __init__(self, column: Name, rate: float) -> None:
         self.column, self.rate = column, rate
 
     def __repr__(self) -> str:

@@ -1,55 +1,43 @@
 """Which column is the gap and which the work, and the check that their values can be used."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from corrlib._column import Column
 from corrlib._roles import assign_roles, gap_index, work_index
-from corrlib._types import Floats
+from corrlib._types import Floats, Name
+from corrlib._vocabulary import UNITS
 from corrlib.errors import CorrlibError
 
-
-def gap_column(columns: Sequence[Column], name: Any, option: str = "gap=") -> str | int:
-    """The column called ``name``; by default the one named like gaps, or the only one."""
-    default = 0 if len(columns) == 1 else gap_index(columns)
-    return _chosen(columns, name, default, "the gaps", option)
+GAP_OPTION = "gap= (--gap)"
 
 
-def work_column(columns: Sequence[Column], name: Any, gap: str | int, option: str) -> str | int:
+def known_gap(columns: Sequence[Column]) -> int | None:
+    """The place of the gaps; else of what is named like them but can be negative, or stands alone."""
+    if (place := gap_index(columns)) is not None:
+        return place
+    if len(columns) == 1:
+        return None if columns[0].is_categorical else 0
+    return gap_index(assign_roles([c.replace(nonnegative=True, role=None) for c in columns]))
+
+
+def gap_column(columns: Sequence[Column], name: Name | None, option: str = "gap=") -> Column:
+    """The column called ``name``; by default the `known_gap`."""
+    return chosen_column(columns, name, known_gap(columns), "the gaps", option)
+
+
+def work_column(columns: Sequence[Column], name: Name | None, gap: Column, option: str) -> Column:
     """The column called ``name``; by default the one that the queue diagnostics take as work."""
-    default = work_index(assign_roles(columns, gap))
-    return _chosen(columns, name, default, "the work", option)
+    default = work_index(assign_roles(columns, gap.name))
+    return chosen_column(columns, name, default, "the work", option)
 
 
-def numbers(series: pd.Series) -> Floats:
-    """A column as floats, with durations in seconds."""
-    plain = series.dt.total_seconds() if series.dtype.kind == "m" else series
-    return plain.to_numpy(dtype=np.float64)
-
-
-def amounts(series: pd.Series, first_row: int) -> Floats:
-    """The `numbers` of gaps or work, whose first has the row number ``first_row``."""
-    values = numbers(series)
-    bad = np.flatnonzero(~((values >= 0) & (values < np.inf)))
-    if bad.size:
-        raise unusable(series.name, values[bad[0]], f"row {first_row + bad[0]} (counting from 0)")
-    return values
-
-
-def unusable(name: Any, value: float, where: str) -> CorrlibError:
-    """The error for a time or size that no simulator can take."""
-    return CorrlibError(
-        f"column {name!r} is {value:g} in {where}, and a simulator needs it finite and at least 0; "
-        "use a model that keeps it so"
-    )
-
-
-def _chosen(
-    columns: Sequence[Column], name: Any, default: int | None, role: str, option: str
-) -> str | int:
+def chosen_column(
+    columns: Sequence[Column], name: Name | None, default: int | None, role: str, option: str
+) -> Column:
+    """The column of numbers that is called ``name``, or else has the place ``default``."""
     names = [column.name for column in columns]
     if name is None:
         if default is None:
@@ -61,4 +49,72 @@ def _chosen(
         raise CorrlibError(f"there is no column {name!r}; give {option} one of {names}")
     if column.is_categorical:
         raise CorrlibError(f"column {column.name!r} holds labels; give {option} one with numbers")
-    return column.name
+    return column
+
+
+def fixed_amount(columns: Sequence[Column], name: Name | None) -> float | None:
+    """The number that was given in place of a column, if one was."""
+    named = str(name) in [str(column.name) for column in columns]
+    return float(str(name)) if str(name).isdecimal() and not named else None
+
+
+def numbers(series: pd.Series) -> Floats:
+    """A column as floats, with durations in seconds."""
+    plain = series.dt.total_seconds() if series.dtype.kind == "m" else series
+    return plain.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def amounts(series: pd.Series, first_row: int) -> Floats:
+    """The `numbers` of gaps or work, whose first has the row number ``first_row``."""
+    values = numbers(series)
+    bad = np.flatnonzero(~((values >= 0) & (values < np.inf)))
+    if bad.size:
+        raise unusable(series.name, values[bad[0]], f"row {first_row + bad[0]} (counting from 0)")
+    return values
+
+
+def unusable(name: object, value: float, where: str) -> CorrlibError:
+    """The error for a time or size that no simulator can take."""
+    return CorrlibError(
+        f"column {name!r} is {value:g} in {where}, and a simulator needs it finite and at least 0; "
+        "use a model that keeps it so"
+    )
+
+
+def gaps_of_times(times: pd.Series, before: pd.Timestamp | None) -> pd.Series:
+    """The seconds since the time before; the first counts from ``before``, or else is zero."""
+    gaps = times.diff().dt.total_seconds().to_numpy(copy=True)
+    if len(gaps):
+        gaps[0] = 0.0 if before is None else (times.iloc[0] - before) / pd.Timedelta(seconds=1)
+    return pd.Series(gaps, times.index, name=times.name)
+
+
+class Clock:
+    """The running time in whole milliseconds. It is rounded, not the gaps, to keep the rate.
+
+    Gaps are in seconds unless their column has another unit.
+    """
+
+    def __init__(self, gap: Column) -> None:
+        # `numbers` has already turned a duration into seconds.
+        unit = "s" if gap.dtype.startswith("timedelta") else gap.unit or "s"
+        self._name, self._scale = gap.name, float(UNITS.get(unit, UNITS["s"])[1])
+        self.rows, self.merged, self.seconds = 0, 0, 0.0
+
+    def advance(self, frame: pd.DataFrame) -> Floats:
+        """The times of the next rows."""
+        gaps = amounts(frame[self._name], self.rows) * self._scale
+        seconds = np.cumsum(np.append(self.seconds, gaps))
+        times = np.rint(seconds * 1000)
+        self.merged += int(np.count_nonzero((np.diff(times) == 0) & (gaps > 0)))
+        self.rows, self.seconds = self.rows + len(gaps), seconds[-1]
+        return times[1:]
+
+    def advice(self, reader: str) -> list[str]:
+        """What the rounding has cost."""
+        if not self.merged:
+            return []
+        return [
+            f"{reader} counts whole milliseconds, so {self.merged:,} of {self.rows:,} gaps "
+            f"({self.merged / self.rows:.1%}) become zero; the csv format keeps them"
+        ]

@@ -10,26 +10,27 @@ import pandas as pd
 from corrlib._column import Column, encode_column
 from corrlib._record import recorded_roles
 from corrlib._roles import assign_roles
-from corrlib._types import Seed
+from corrlib._types import Name, Seed
 from corrlib.errors import CorrlibError
 from corrlib.models.base import Model, draw_frames, schema, with_gaps
-from corrlib.simulators.roles import gap_column, numbers, unusable
+from corrlib.simulators.roles import gap_column, gaps_of_times, known_gap, numbers, unusable
 
 Row = dict[Any, Any]
+"""A row's values by column name."""
+
+_MOST_TIMELESS_ROWS = 1_000_000
 
 
 class Source:
     """The rows of a model, without end, or those of a DataFrame, once."""
 
-    def __init__(self, model: Model | pd.DataFrame, gap: Any) -> None:
+    def __init__(self, model: Model | pd.DataFrame, gap: Name | None) -> None:
         self.columns: tuple[Column, ...]
         if isinstance(model, Model):
             model = with_gaps(model)
             self.columns = schema(model)
         elif isinstance(model, pd.DataFrame):
-            named = [encode_column(n, s, None)[0] for n, s in model.head(0).items()]
-            known = recorded_roles(model)
-            self.columns = assign_roles(named, *(known[:2] if known else ()))
+            model, self.columns = _replayable(model, gap)
         else:
             raise CorrlibError(
                 f"expected a model or a DataFrame, not this {type(model).__name__}; "
@@ -37,16 +38,48 @@ class Source:
             )
         self.model = model
         self.gap = gap_column(self.columns, gap)
+        if isinstance(model, Model):
+            require_time(model, self.gap.name)
 
     def rows(self, rng: Seed) -> Iterator[tuple[float, Row]]:
         """Each gap with its row. SimPy would accept a NaN, and lose its clock to it."""
-        names, done = [column.name for column in self.columns], 0
-        model = self.model
+        model, done = self.model, 0
         for frame in draw_frames(model, sys.maxsize, rng) if isinstance(model, Model) else [model]:
+            names = list(frame.columns)
             lists = [(numbers(s) if s.dtype.kind == "m" else s).tolist() for _, s in frame.items()]
-            gaps = numbers(frame.iloc[:, names.index(self.gap)]).tolist()
+            gaps = numbers(frame[self.gap.name]).tolist()
             for gap, values in zip(gaps, zip(*lists, strict=True), strict=True):
                 if not 0 <= gap < math.inf:
-                    raise unusable(self.gap, gap, f"row {done} (counting from 0)")
+                    raise unusable(self.gap.name, gap, f"row {done} (counting from 0)")
                 yield gap, dict(zip(names, values, strict=True))
                 done += 1
+
+
+def require_time(model: Model, gap: Name | None) -> None:
+    """Refuse a model whose gaps are all zero: a simulator would take arrivals for ever at once."""
+    model = with_gaps(model)
+    if gap is None and known_gap(schema(model)) is None:
+        return
+    name, rows = gap_column(schema(model), gap).name, 0
+    for frame in draw_frames(model, _MOST_TIMELESS_ROWS, 0):
+        if numbers(frame[name]).any():
+            return
+        rows += len(frame)
+    if rows:
+        raise CorrlibError(
+            f"no time passes in this model: column {name!r} is zero in each of {rows:,} rows; "
+            "fit it to a trace whose times differ, or name the gaps with gap= (--gap)"
+        )
+
+
+def _replayable(frame: pd.DataFrame, gap: Name | None) -> tuple[pd.DataFrame, tuple[Column, ...]]:
+    """The frame and its columns; if it has times and no gaps, it gains those, from 0 at the first."""
+    dated = [name for name, series in frame.items() if series.dtype.kind == "M"]
+    plain = [encode_column(n, s, None)[0] for n, s in frame.head(0).items() if n not in dated]
+    known = recorded_roles(frame)
+    columns = assign_roles(plain, *(known[:2] if known else ()))
+    if len(dated) != 1 or gap is not None or "interarrival" in frame:
+        return frame, columns
+    frame = frame.assign(interarrival=gaps_of_times(frame[dated[0]], None))
+    gaps = Column("interarrival", nonnegative=True, role="gap", unit="s")
+    return frame, assign_roles([gaps, *columns], gaps.name)

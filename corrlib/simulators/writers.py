@@ -1,8 +1,9 @@
 """Rows as the text that a simulator reads, written piece by piece in constant memory."""
 
 import os
+import warnings
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import IO, Any
 
@@ -11,10 +12,23 @@ import pandas as pd
 from corrlib._checks import one_of, whole_number
 from corrlib._column import Column
 from corrlib._files import atomic_write
-from corrlib._types import Seed
-from corrlib.models.base import Model, draw_frames, schema
-from corrlib.simulators.formats import FORMATS
+from corrlib._roles import assign_roles
+from corrlib._types import Name, Seed
+from corrlib.errors import CorrlibError, FidelityWarning
+from corrlib.models.base import Model, draw_frames, schema, with_gaps
+from corrlib.simulators.formats import Csv, Field, Format, Jmt, Omnet, Options
+from corrlib.simulators.mooncake import Mooncake
+from corrlib.simulators.ns3 import Ns3
+from corrlib.simulators.roles import gaps_of_times
+from corrlib.simulators.source import require_time
 
+FORMATS: dict[str, type[Format]] = {
+    "csv": Csv,
+    "jmt": Jmt,
+    "ns3": Ns3,
+    "omnet": Omnet,
+    "mooncake": Mooncake,
+}
 _THREADS = 2
 
 
@@ -25,18 +39,60 @@ def export(
     *,
     format: str = "csv",
     rng: Seed = None,
-    gap: str | int | None = None,
-    size: str | int | None = None,
+    gap: Name | None = None,
+    size: Name | None = None,
+    output_size: Name | None = None,
+    overhead: int | None = None,
 ) -> None:
     """Write the rows of ``model.sample(n, rng)`` to ``path``, whole or not at all.
 
-    ``format`` is "csv", "jmt" (gaps, for the Replayer), "ns3" (for UdpTraceClient) or "omnet" (for
-    readCSV). ``gap`` names the column of gaps for jmt and ns3; ``size`` names the column of bytes
-    for ns3, or gives every packet that many. Floats are written so that they read back exactly.
+    Floats are written so that they read back exactly. What a format cannot keep gives a
+    FidelityWarning with its amount.
+
+    Parameters
+    ----------
+    model : Model
+        One in which no time passes is refused.
+    path : str or path
+        The file to write.
+    n : int
+        The number of rows.
+    format : {"csv", "jmt", "ns3", "omnet", "mooncake"}
+        Every column; gaps for JMT's Replayer; a trace for ns-3's UdpTraceClient; rows for OMNeT++'s
+        readCSV; or requests for a load tester of language models.
+    rng : int or numpy.random.Generator, optional
+        The seed.
+    gap : str or int, optional
+        The column of gaps, if it is not the model's own; not for csv.
+    size : str or int, optional
+        For ns3 the column of lengths on the wire, or every packet's UDP payload. For mooncake the
+        column of prompt tokens, or their number.
+    output_size : str or int, optional
+        For mooncake, the column of generated tokens, or their number.
+    overhead : int, optional
+        For ns3, the bytes of headers to take off each size. For a column it is 30 by default, as on
+        a point-to-point link; give 46 for CSMA, and 0 if the sizes are payloads.
     """
-    frames = draw_frames(model, whole_number("n", n), rng)
+    options = Options(gap, size, output_size, overhead)
     with atomic_write(path, "wb") as handle:
-        write_rows(schema(model), frames, handle, format=format, gap=gap, size=size)
+        write_model(model, handle, n, rng=rng, format=format, **options._asdict())
+
+
+def write_model(
+    model: Model, handle: IO[bytes], n: int, *, rng: Seed, format: str = "csv", **options: Any
+) -> None:
+    """`export` to a binary handle; ``options`` are those of `Options`."""
+    if not isinstance(model, Model):
+        raise CorrlibError(
+            f"expected a model, not this {type(model).__name__}; corrlib.load opens a model file"
+        )
+    timed = FORMATS[one_of("format", format, FORMATS)].needs_gaps
+    model = with_gaps(model) if timed else model
+    # To a table, a column that nobody has named is not gaps.
+    if timed or model.roles.gap not in (None, "x", 0):
+        require_time(model, options.get("gap"))
+    frames = draw_frames(model, whole_number("n", n), rng)
+    write_rows(schema(model), frames, handle, format=format, **options)
 
 
 def write_rows(
@@ -45,12 +101,26 @@ def write_rows(
     handle: IO[bytes],
     *,
     format: str = "csv",
-    gap: str | int | None = None,
-    size: str | int | None = None,
+    start: pd.Timestamp | None = None,
+    **options: Any,
 ) -> None:
-    """Write ``frames`` to a binary handle as one file. Unsuitable columns are refused first."""
-    layout = FORMATS[one_of("format", format, FORMATS)](columns, gap, size)
-    handle.write(layout.header().encode())
+    """Write ``frames`` to a binary handle as one file. Unsuitable columns are refused first.
+
+    A format that needs gaps gets those of any column of times, the first counted from ``start``.
+    """
+    kind = FORMATS[one_of("format", format, FORMATS)]
+    for name, value in options.items():
+        if value is not None and name not in kind.takes:
+            flag = name.replace("_", "-")
+            raise CorrlibError(f"this format has no use for {name}= (--{flag}); leave it out")
+    dated = next((c for c in columns if c.dtype.startswith("datetime")), None)
+    if kind.needs_gaps and dated is not None:
+        gaps = Column(dated.name, nonnegative=True, role="gap", unit="s")
+        columns = assign_roles([gaps if c is dated else c for c in columns], gaps.name)
+        frames = _as_gaps(frames, dated.name, start)
+    layout = kind(columns, Options(**options))
+    _write_all(handle, layout.header().encode())
+
     # Printing numbers costs more than generating them, and Arrow does it without the GIL.
     waiting: deque[Future[Any]] = deque()
     with ThreadPoolExecutor(_THREADS) as pool:
@@ -61,16 +131,27 @@ def write_rows(
                 _write_all(handle, waiting.popleft().result())
         for lines in waiting:
             _write_all(handle, lines.result())
-    layout.finish()
+    for advice in layout.finish():
+        warnings.warn(advice, FidelityWarning, stacklevel=4)
 
 
-def _lines(fields: list[Any], separator: str) -> Any:
-    import pyarrow as pa
+def _as_gaps(
+    frames: Iterable[pd.DataFrame], name: Name, before: pd.Timestamp | None
+) -> Iterator[pd.DataFrame]:
+    for frame in filter(len, frames):
+        times, frame = frame[name], frame.copy()
+        if before is not None and before.tz is None and times.dt.tz is not None:
+            before = before.tz_localize(times.dt.tz, ambiguous=True, nonexistent="shift_forward")
+        frame[name], before = gaps_of_times(times, before), times.iloc[-1]
+        yield frame
+
+
+def _lines(fields: list[Field], separator: str) -> Any:
     from pyarrow import compute
 
     pieces = []
     for field in fields:
-        pieces += [field.cast(pa.string()), separator]
+        pieces += [field if isinstance(field, str) else field.cast("string"), separator]
     lines = compute.binary_join_element_wise(*pieces[:-1], "\n", "")
     _, offsets, text = lines.buffers()
     return text[: memoryview(offsets).cast("B").cast("i")[len(lines)]]

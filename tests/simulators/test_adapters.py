@@ -11,7 +11,13 @@ import pytest
 import corrlib as cl
 from corrlib.diagnostics import waiting_times
 from corrlib.marginals import Standard
-from corrlib.simulators import ciw_arrivals, ciw_distributions, ciw_service, simpy_arrivals
+from corrlib.simulators import (
+    ciw_arrivals,
+    ciw_batches,
+    ciw_distributions,
+    ciw_service,
+    simpy_arrivals,
+)
 
 ciw = pytest.importorskip("ciw")
 simpy = pytest.importorskip("simpy")
@@ -170,3 +176,51 @@ def test_without_ciw_the_package_imports_and_says_what_to_install():
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
     assert "pip install ciw" in done.stderr.splitlines()[-1]
+
+
+def batched(source, paired=True, **options):
+    arrivals, sizes = ciw_batches(source, **options)
+    return ciw.create_network(
+        arrival_distributions=[arrivals],
+        batching_distributions=[sizes if paired else ciw.dists.Deterministic(1)],
+        service_distributions=[ciw_service("size", rate=RATE)],
+        number_of_servers=[1],
+    )
+
+
+def test_rows_at_one_time_are_a_batch_and_each_keeps_its_row():
+    rows = MODEL.sample(300, rng=1)
+    rows["interarrival"] = rows["interarrival"].round()
+    served = records(pickle.loads(pickle.dumps(batched(rows))), until=1e4)
+    np.testing.assert_allclose(served["arrival_date"], rows["interarrival"].cumsum())
+    np.testing.assert_allclose(served["service_time"], rows["size"] / RATE)
+    with pytest.raises(cl.CorrlibError, match="batching_distributions"):
+        records(batched(rows, paired=False))
+
+
+@pytest.mark.parametrize("options", [{}, {"batch": "size"}])
+def test_a_bmap_brings_its_batches(options):
+    model = cl.BMAP([[-3]], [[[1]], [[1]], [[1]]])
+    rows, served = model.sample(500, rng=2), records(batched(model, rng=2, **options), 50)
+    dates = rows["interarrival"].cumsum().repeat(rows["size"])
+    assert len(served) > 200
+    np.testing.assert_allclose(served["arrival_date"], dates[: len(served)])
+
+
+def test_a_batch_must_be_a_count():
+    rows = pd.DataFrame({"gap": 1.0, "n": [2, 0, 1, 1.5], "size": 1})
+    assert records(batched(rows[:3], batch="n"))["arrival_date"].tolist() == [1, 1, 3]
+    with pytest.raises(cl.CorrlibError, match=r"'n' is 1\.5 in row 3"):
+        records(batched(rows, batch="n"))
+
+
+def test_a_frame_of_times_is_replayed_from_its_first():
+    times = pd.to_datetime(["2025-03-03 08:00", "2025-03-03 08:01", "2025-03-03 08:01"])
+    served = records(one_server(pd.DataFrame({"time": times, "size": [1000, 2000, 500]})))
+    assert served[["arrival_date", "service_time"]].values.tolist() == [[0, 1], [60, 2], [60, 0.5]]
+
+
+@pytest.mark.parametrize("adapter", [simpy_waits, ciw_arrivals, ciw_batches, ciw_distributions])
+def test_a_model_in_which_no_time_passes_is_refused(adapter):
+    with pytest.raises(cl.CorrlibError, match="no time passes"):
+        adapter(cl.IID.fit(pd.DataFrame({"interarrival": [0.0] * 9, "size": 5})))

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import json
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import corrlib as cl
+from corrlib._column import Column
 from corrlib._table import as_table
 from corrlib.errors import FidelityWarning
 from corrlib.marginals import Standard
@@ -85,10 +87,11 @@ def test_ns3_rounds_the_running_time_and_says_what_to_set(tmp_path):
     assert set(file["type"]) == {"I", "P"}
     assert file["time"].dtype == np.int64
     assert abs(file["time"] - 1000 * rows["interarrival"].cumsum()).max() <= 0.5
-    assert file["size"].equals(rows["size"])
+    assert file["size"].equals((rows["size"] - 30).clip(upper=1472))
     merged = (np.diff(file["time"], prepend=0) == 0).sum()
     assert f"{merged:,} of 20,000" in str(caught[0].message)
-    assert "MaxPacketSize to 1519" in str(caught[1].message)
+    assert "MaxPacketSize to 1473 or more, or" in str(caught[1].message)
+    assert f"{(rows['size'] > 1502).sum()} full Ethernet" in str(caught[2].message)
 
 
 def test_ns3_merges_an_eighth_of_the_bellcore_gaps(real_file):
@@ -118,6 +121,11 @@ def test_ns3_warns_of_sizes_that_it_will_change(size, advice):
         ({"gap": [1]}, {"format": "ns3"}, "--size"),
         ({"gap": [1], "k": ["a"]}, {"format": "ns3", "size": "k"}, "labels"),
         ({"gap": [1, -1]}, {"format": "jmt"}, "'gap' is -1 in row 1"),
+        ({"gap": [1, -1], "size": 9}, {"format": "omnet"}, "'gap' is -1 in row 1"),
+        ({"x": [-1]}, {"format": "omnet"}, "'x' is -1 in row 0"),
+        ({"gap": [1], "size": 9}, {"format": "mooncake"}, "prompt tokens.*--size"),
+        ({"gap": [1], "prompt": 9}, {"format": "mooncake"}, "output tokens.*--output-size"),
+        ({"gap": [1]}, {"format": "jmt", "overhead": 30}, "no use for overhead="),
         ({"gap": [1, 5e6], "size": 99}, {"format": "ns3"}, "row 1 .*32 bits"),
         ({"gap": [1e-5], "size": 99}, {"format": "ns3"}, "millisecond 0"),
         ({"gap": [1]}, {"format": "csv", "gap": "gap"}, "no use"),
@@ -138,7 +146,7 @@ def test_a_failed_export_leaves_the_old_file(tmp_path):
 
 
 @pytest.mark.filterwarnings("ignore::corrlib.errors.FidelityWarning")
-@pytest.mark.parametrize("format", FORMATS)
+@pytest.mark.parametrize("format", [name for name in FORMATS if name != "mooncake"])
 def test_rows_are_written_as_they_come_and_a_closed_pipe_stops_them(format):
     class Pipe(io.BytesIO):
         def write(self, data):
@@ -156,3 +164,75 @@ def test_ns3_follows_the_unit_in_the_name_of_the_gaps(tmp_path):
     model = cl.fit(pd.DataFrame({"iat_ms": [20.0] * 9, "bytes": [100] * 9}), "iid")
     export(model, tmp_path / "trace.txt", 3, format="ns3")
     assert np.loadtxt(tmp_path / "trace.txt", usecols=2).tolist() == [20, 40, 60]
+
+
+@pytest.mark.parametrize("unit", ["ns", "ms", "s"])
+def test_a_duration_is_converted_once_whatever_its_name_says(unit):
+    trace = {"iat_ms": pd.to_timedelta([2, 3], unit="s").as_unit(unit), "size": 130}
+    assert written(trace, format="ns3") == "1 I 2000 100\n2 P 5000 100\n"
+    assert written(trace, format="jmt") == "2\n3\n"
+    lines = written(trace, format="mooncake", size="size", output_size=1).splitlines()
+    assert [json.loads(line)["timestamp"] for line in lines] == [2000, 5000]
+
+
+@pytest.mark.parametrize("format", FORMATS)
+def test_a_model_in_which_no_time_passes_is_refused(format, tmp_path):
+    model = cl.IID.fit(pd.DataFrame({"interarrival": [0.0] * 9, "prompt": 99, "output": 5}))
+    with pytest.raises(cl.CorrlibError, match="no time passes"):
+        export(model, tmp_path / "rows", 10, format=format)
+    assert not list(tmp_path.iterdir())
+
+
+def test_omnet_keeps_negative_values_that_are_not_gaps():
+    assert written({"gap": [1], "level": [-2]}, format="omnet").endswith("1,-2\n")
+
+
+@pytest.mark.parametrize("zone", [None, "UTC", "America/St_Johns"])
+def test_times_are_written_whole_or_as_gaps(zone):
+    start = pd.Timestamp("2025-03-09 01:59:58", tz=zone)  # the clocks change within these rows
+    rows = pd.DataFrame({"time": start + pd.to_timedelta([1, 3, 3.25], unit="s"), "size": 130})
+    columns = [Column("time", str(rows["time"].dtype)), Column("size", "int64", nonnegative=True)]
+
+    def lines(**options):
+        write_rows(columns, [rows[:2], rows[:0], rows[2:]], handle := io.BytesIO(), **options)
+        return handle.getvalue().decode().splitlines()
+
+    cells = [line.split(",")[0] for line in lines()[1:]]
+    assert cells[0] == str(rows["time"][0])
+    assert list(map(pd.Timestamp, cells)) == rows["time"].tolist()
+    assert lines(format="jmt") == ["0", "2", "0.25"]
+    assert lines(format="ns3", start=start) == ["1 I 1000 100", "2 P 3000 100", "3 P 3250 100"]
+
+
+@pytest.mark.parametrize(
+    ("prompt", "reply"),
+    [
+        ("ContextTokens", "GeneratedTokens"),
+        ("Request tokens", "Response tokens"),
+        ("prompt_tokens", "completion_tokens"),
+        ("input_length", "output_length"),
+        ("isl", "osl"),
+    ],
+)
+def test_mooncake_finds_the_tokens_and_gives_fresh_ids(prompt, reply):
+    decoys = {"response_time": 9.5, "request_id": 7, "Total tokens": 8, "cached_input_tokens": 3}
+    trace = {"gap": [0.0004, 0.0004, 2], **decoys, reply: [5, 0, 7.2], prompt: [512, 513, 1]}
+    with pytest.warns(FidelityWarning) as caught:
+        rows = [json.loads(line) for line in written(trace, format="mooncake").splitlines()]
+    assert rows == [
+        {"timestamp": 0, "input_length": 512, "output_length": 5, "hash_ids": [0]},
+        {"timestamp": 1, "input_length": 513, "output_length": 1, "hash_ids": [1, 2]},
+        {"timestamp": 2001, "input_length": 1, "output_length": 7, "hash_ids": [3]},
+    ]
+    assert {type(value) for value in rows[2].values()} == {int, list}
+    assert "1 lengths of 0" in str(caught[-1].message)
+
+
+@pytest.mark.filterwarnings("ignore::corrlib.errors.CorrlibWarning")
+def test_mooncake_is_read_back(tmp_path):
+    tokens = Standard("randint", low=1, high=3000)
+    model = cl.IID([Standard("exponential"), tokens, tokens], columns=["gap", "prompt", "output"])
+    export(model, tmp_path / "requests.jsonl", 500, format="mooncake", rng=0)
+    read, rows = cl.read_trace(tmp_path / "requests.jsonl", time_unit="ms"), model.sample(500, 0)
+    np.testing.assert_allclose(read["interarrival"], rows["gap"][1:], atol=0.001)
+    np.testing.assert_equal(read[["input_length", "output_length"]].values, rows.values[1:, 1:])
