@@ -18,11 +18,33 @@ class Marginal(Part):
 
     @abstractmethod
     def cdf(self, x: ArrayLike) -> Floats:
-        """P(X ≤ x)."""
+        """P(X ≤ x).
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each.
+        """
 
     @abstractmethod
     def ppf(self, u: ArrayLike) -> Floats:
-        """The quantile function: the least x with cdf(x) ≥ u."""
+        """The quantile function: the least x with cdf(x) ≥ u.
+
+        Parameters
+        ----------
+        u : array_like
+            Probabilities.
+
+        Returns
+        -------
+        numpy.ndarray
+            A value for each.
+        """
 
     @abstractmethod
     def mean(self) -> float:
@@ -33,7 +55,18 @@ class Marginal(Part):
         """The variance; inf where there is none."""
 
     def sf(self, x: ArrayLike) -> Floats:
-        """P(X > x)."""
+        """P(X > x).
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each.
+        """
         return 1.0 - self.cdf(x)
 
     def support(self) -> tuple[float, float]:
@@ -42,7 +75,20 @@ class Marginal(Part):
         return float(low), float(high)
 
     def sample(self, n: int, rng: Seed = None) -> Floats:
-        """``n`` independent draws."""
+        """``n`` independent draws.
+
+        Parameters
+        ----------
+        n : int
+            How many.
+        rng : int or numpy.random.Generator, optional
+            The seed.
+
+        Returns
+        -------
+        numpy.ndarray
+            The draws.
+        """
         return self.ppf(np.random.default_rng(rng).random(whole_number("n", n)))
 
     @property

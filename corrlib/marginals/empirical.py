@@ -14,9 +14,20 @@ _MOST_KNOTS = 8192
 
 
 class StepEmpirical(Marginal, tag="step-empirical"):
-    """P(X = values[i]) ∝ weights[i]: only observed values occur (Nassaj 2010, Eq. 7.16).
+    """``P(X = values[i]) ∝ weights[i]``: only observed values occur (Nassaj 2010, Eq. 7.16).
 
-    Without ``weights`` the values are a sample, and each counts once.
+    Parameters
+    ----------
+    values : array_like
+        The values that occur.
+    weights : array_like, optional
+        One for each. Without them the values are a sample, and each counts once.
+
+    Examples
+    --------
+    >>> from corrlib.marginals import StepEmpirical
+    >>> StepEmpirical([40, 40, 40, 1500]).cdf([40, 1000, 1500]).tolist()
+    [0.75, 0.75, 1.0]
     """
 
     is_discrete = True
@@ -64,6 +75,13 @@ class InterpolatedEmpirical(Marginal, tag="interpolated-empirical"):
     """The quantile function that joins the points (levels[i], values[i]) by straight lines.
 
     A flat stretch is an atom, so a value that the trace repeats, a zero gap say, keeps its weight.
+
+    Parameters
+    ----------
+    levels : array_like
+        Probabilities that rise from 0 to 1.
+    values : array_like
+        The quantile at each; they never fall.
     """
 
     def __init__(self, levels: ArrayLike, values: ArrayLike) -> None:
@@ -82,8 +100,18 @@ class InterpolatedEmpirical(Marginal, tag="interpolated-empirical"):
     def fit(cls, sample: ArrayLike, *, lower: float | None = None) -> Self:
         """Put the i-th smallest of n values at level (i - 1/2)/n, which keeps mean and range.
 
-        With ``lower``, put it at i/n and start from ``lower``: Nassaj's Eq. 7.17 has ``lower=0``.
-        A long sample is thinned to about 8,000 knots, ever denser towards the tails.
+        Parameters
+        ----------
+        sample : array_like
+            One column of numbers.
+        lower : float, optional
+            Start from this value, and put the i-th smallest at i/n. Nassaj's Eq. 7.17 has
+            ``lower=0``.
+
+        Returns
+        -------
+        InterpolatedEmpirical
+            A long sample is thinned to about 8,000 knots, ever denser towards the tails.
         """
         ordered = np.sort(finite_sample(sample))
         n = len(ordered)

@@ -17,9 +17,14 @@ from corrlib.marginals.tabulated import FEWEST_TABULATED, QuantileTable
 
 
 class Mixture(Marginal, tag="mixture"):
-    """F(x) = Σ weights[i] · F_i(x), for any marginals or frozen SciPy distributions F_i.
+    """``F(x) = Σ weights[i] · F_i(x)``, for components that may be of different families.
 
-    The weights are equal unless given, and are divided by their sum.
+    Parameters
+    ----------
+    components : sequence
+        Marginals or frozen SciPy distributions.
+    weights : array_like, optional
+        Equal unless given; they are divided by their sum.
     """
 
     def __init__(
@@ -41,11 +46,33 @@ class Mixture(Marginal, tag="mixture"):
         return np.minimum(self._weighted([c.sf(x) for c in self.components]), 1.0)
 
     def pdf(self, x: ArrayLike) -> Floats:
-        """The density, if every component has one."""
+        """The density, if every component has one.
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+
+        Returns
+        -------
+        numpy.ndarray
+            The density at each.
+        """
         return self._weighted([c.pdf(x) for c in self._with_densities()])
 
     def logpdf(self, x: ArrayLike) -> Floats:
-        """The logarithm of `pdf`, accurate far into the tails."""
+        """The logarithm of `pdf`, accurate far into the tails.
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+
+        Returns
+        -------
+        numpy.ndarray
+            The natural logarithm at each.
+        """
         pairs = zip(np.log(self.weights), self._with_densities(), strict=True)
         return logsumexp([weight + c.logpdf(x) for weight, c in pairs], axis=0)
 

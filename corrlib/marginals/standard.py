@@ -37,6 +37,20 @@ class Standard(Marginal, tag="standard"):
 
     Any other name is a distribution of `scipy.stats`, with SciPy's names for its shapes:
     ``Standard("weibull", shape=2.7, scale=4)``, ``Standard("poisson", mu=3)``.
+
+    Parameters
+    ----------
+    family : str
+        A name from the table, or from `scipy.stats`.
+    **parameters : float
+        The shapes, ``scale`` (by default 1) and ``shift`` (by default 0).
+
+    Examples
+    --------
+    >>> from corrlib.marginals import Standard
+    >>> service = Standard("gamma", shape=2, scale=3)
+    >>> service.mean(), service.var()
+    (6.0, 18.0)
     """
 
     def __init__(self, family: str, **parameters: float) -> None:
@@ -112,14 +126,36 @@ class Standard(Marginal, tag="standard"):
 
     @np.errstate(all="ignore")
     def logpdf(self, x: ArrayLike) -> Floats:
-        """The logarithm of `pdf`."""
+        """The logarithm of `pdf`.
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+
+        Returns
+        -------
+        numpy.ndarray
+            The natural logarithm at each.
+        """
         z = self._standard(x)
         outside = (z < self._form.support[0]) | (z > self._form.support[1]) | np.isinf(z)
         density = self._form.logpdf(self._inside(z), *self._shapes) - math.log(self.scale)
         return np.where(outside, -np.inf, density)[()]
 
     def pdf(self, x: ArrayLike) -> Floats:
-        """The density; for a discrete family, P(X = x)."""
+        """The density; for a discrete family, P(X = x).
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+
+        Returns
+        -------
+        numpy.ndarray
+            The density at each.
+        """
         return np.exp(self.logpdf(x))
 
     @np.errstate(all="ignore")

@@ -71,13 +71,35 @@ class AbsorbingChain(Marginal):
         return topological_order(self._jumps, self._rates) is not None
 
     def elementary_series(self, *, limit: int = MAX_SERIES) -> ElementarySeries:
-        """The paths from a start to absorption, refused if there are more than ``limit``."""
+        """The paths from a start to absorption, of an acyclic distribution.
+
+        Parameters
+        ----------
+        limit : int
+            The most paths; a distribution that has more is refused.
+
+        Returns
+        -------
+        ElementarySeries
+            Each path's probability and rates, by rising mean.
+        """
         limit = whole_number("limit", limit, 1)
         return enumerate_series(self._jumps, self._rates, self.is_discrete, limit)
 
     @abstractmethod
     def moment(self, k: int) -> float:
-        """E[X^k]."""
+        """E[X^k].
+
+        Parameters
+        ----------
+        k : int
+            The degree.
+
+        Returns
+        -------
+        float
+            The moment.
+        """
 
     def mean(self) -> float:
         return self.moment(1)

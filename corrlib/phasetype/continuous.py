@@ -18,15 +18,38 @@ _MOST_KNOTS = 50_000
 
 
 class PhaseType(AbsorbingChain, tag="phase-type"):
-    """F(x) = 1 - α exp(Tx) 1: the time that a Markov chain takes to be absorbed.
+    """``F(x) = 1 - α exp(Tx) 1``: the time that a Markov chain takes to be absorbed.
 
-    The chain starts in phase i with probability ``alpha[i]``, moves at the rates ``T`` and is
-    absorbed at the rates ``exits`` = -T1. What ``alpha`` lacks of 1 is an atom at zero.
+    Parameters
+    ----------
+    alpha : array_like
+        The probability of starting in each phase. What it lacks of 1 is the ``atom`` at zero.
+    T : array_like
+        The rates of moving between phases, with a negative diagonal. The chain is absorbed at the
+        rates ``exits`` = -T1.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> two_steps = cl.PhaseType([1, 0], [[-4, 4], [0, -4]])
+    >>> two_steps.mean(), two_steps.var()
+    (0.5, 0.125)
     """
 
     @classmethod
     def hyper_erlang(cls, weights: ArrayLike, shape: ArrayLike, rates: ArrayLike) -> Self:
-        """With probability ``weights[j]``, the sum of ``shape[j]`` exponentials of ``rates[j]``."""
+        """With probability ``weights[j]``, the sum of ``shape[j]`` exponentials of ``rates[j]``.
+
+        Parameters
+        ----------
+        weights, shape, rates : array_like
+            One of each for every branch.
+
+        Returns
+        -------
+        PhaseType
+            It has ``sum(shape)`` phases.
+        """
         return cls(*branch_matrix(weights, shape, rates))
 
     @classmethod
@@ -78,7 +101,18 @@ class PhaseType(AbsorbingChain, tag="phase-type"):
         return type(self)(self.alpha, self.T / factor)
 
     def moment(self, k: int) -> float:
-        """E[X^k] = k! α (-T)^(-k) 1."""
+        """E[X^k] = k! α (-T)^(-k) 1.
+
+        Parameters
+        ----------
+        k : int
+            The degree.
+
+        Returns
+        -------
+        float
+            The moment.
+        """
         k = whole_number("k", k, 0, 100)
         vector = np.ones(self.order)
         for i in range(1, k + 1):
@@ -86,15 +120,48 @@ class PhaseType(AbsorbingChain, tag="phase-type"):
         return float(self.alpha @ vector) if k else 1.0
 
     def pdf(self, x: ArrayLike) -> Floats:
-        """f(x) = α exp(Tx) (-T1); an atom at zero is no part of it."""
+        """f(x) = α exp(Tx) (-T1); an atom at zero is no part of it.
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+
+        Returns
+        -------
+        numpy.ndarray
+            The density at each.
+        """
         return np.exp(self.logpdf(x))
 
     def logpdf(self, x: ArrayLike) -> Floats:
-        """log f(x), which stays finite far beyond where f(x) underflows."""
+        """log f(x), which stays finite far beyond where f(x) underflows.
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+
+        Returns
+        -------
+        numpy.ndarray
+            The natural logarithm at each.
+        """
         return self._evaluated(x, 2, below=-np.inf, beyond=-np.inf)
 
     def log_likelihood(self, sample: ArrayLike) -> float:
-        """The mean of log f(x) over ``sample``; where there is an atom, a zero counts log P(0)."""
+        """The mean of log f(x) over ``sample``; where there is an atom, a zero counts log P(0).
+
+        Parameters
+        ----------
+        sample : array_like
+            The values to score.
+
+        Returns
+        -------
+        float
+            The natural logarithm, per value.
+        """
         values, counts = np.unique(np.asarray(sample, dtype=np.float64), return_counts=True)
         logs = self.logpdf(values)
         if self.atom:

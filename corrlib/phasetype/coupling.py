@@ -74,7 +74,18 @@ def require_continuous(distribution: PhaseType) -> None:
 
 
 def joint_moment_range(distribution: PhaseType) -> tuple[float, float]:
-    """The least and greatest E[X_t X_(t+1)] = αM² D1 M1 over all MAPs with this α and D0 = T."""
+    """The least and greatest E[X_t X_(t+1)] = αM² D1 M1 over all MAPs with this α and D0 = T.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        The representation (α, T), with no atom at zero.
+
+    Returns
+    -------
+    tuple of float
+        The least and the greatest.
+    """
     ends = ends_of(distribution)
     return ends.bound(largest=False), ends.bound(largest=True)
 
@@ -83,6 +94,16 @@ def correlation_range(distribution: PhaseType) -> tuple[float, float]:
     """ρ₁ = (E[X_t X_(t+1)] - E[X]²) / Var X at both ends of `joint_moment_range`.
 
     The range belongs to the representation: another (α, T) of the same distribution has another.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        The representation (α, T), with no atom at zero.
+
+    Returns
+    -------
+    tuple of float
+        The least and the greatest.
     """
     low, high = joint_moment_range(distribution)
     square, variance = distribution.mean() ** 2, distribution.var()
@@ -94,6 +115,18 @@ def extreme_matrices(distribution: PhaseType, *, largest: bool = True) -> tuple[
 
     At the upper end the phases often fall into classes that never meet, so that one run stays in
     one class. `MAP.from_phase_type` gives one that can be simulated.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        The representation (α, T), with no atom at zero.
+    largest : bool
+        Seek the greatest correlation, or else the least.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        D0 and D1.
     """
     return matrices_for(distribution, ends_of(distribution).extreme(largest))
 

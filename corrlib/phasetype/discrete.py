@@ -19,22 +19,48 @@ _TABULATED = 65536
 
 
 class DiscretePhaseType(AbsorbingChain, tag="discrete-phase-type"):
-    """F(x) = 1 - α T^x 1: the number of steps that a Markov chain takes to be absorbed.
+    """``F(x) = 1 - α T^x 1``: the number of steps that a Markov chain takes to be absorbed.
 
-    The chain starts in phase i with probability ``alpha[i]``, moves with the probabilities ``T``
-    and is absorbed with those of ``exits`` = 1 - T1. What ``alpha`` lacks of 1 is P(X = 0).
+    Parameters
+    ----------
+    alpha : array_like
+        The probability of starting in each phase. What it lacks of 1 is P(X = 0).
+    T : array_like
+        The probabilities of moving. The chain is absorbed with those of ``exits`` = 1 - T1.
     """
 
     is_discrete = True
 
     @classmethod
     def negative_binomial(cls, weights: ArrayLike, shape: ArrayLike, success: ArrayLike) -> Self:
-        """With probability ``weights[j]``, the trials up to success number ``shape[j]``."""
+        """With probability ``weights[j]``, the trials up to success number ``shape[j]``.
+
+        Parameters
+        ----------
+        weights, shape, success : array_like
+            One of each for every branch; ``success`` is the probability in one trial.
+
+        Returns
+        -------
+        DiscretePhaseType
+            It has ``sum(shape)`` phases.
+        """
         alpha, generator = branch_matrix(weights, shape, success)
         return cls(alpha, generator + np.eye(len(alpha)))
 
     def factorial_moment(self, k: int) -> float:
-        """E[X (X - 1) ... (X - k + 1)] = k! α (I - T)^(-k) T^(k-1) 1."""
+        """E[X (X - 1) ... (X - k + 1)] = k! α (I - T)^(-k) T^(k-1) 1.
+
+        Parameters
+        ----------
+        k : int
+            The degree.
+
+        Returns
+        -------
+        float
+            The moment.
+        """
         k = whole_number("k", k, 0, 100)
         vector = np.ones(self.order)
         for i in range(1, k + 1):
@@ -42,7 +68,18 @@ class DiscretePhaseType(AbsorbingChain, tag="discrete-phase-type"):
         return float(self.alpha @ vector) if k else 1.0
 
     def moment(self, k: int) -> float:
-        """E[X^k], from the factorial moments by Stirling's numbers of the second kind."""
+        """E[X^k], from the factorial moments by Stirling's numbers of the second kind.
+
+        Parameters
+        ----------
+        k : int
+            The degree.
+
+        Returns
+        -------
+        float
+            The moment.
+        """
         from scipy.special import stirling2
 
         k = whole_number("k", k, 0, 100)
@@ -51,15 +88,48 @@ class DiscretePhaseType(AbsorbingChain, tag="discrete-phase-type"):
         )
 
     def pmf(self, x: ArrayLike) -> Floats:
-        """P(X = x) = α T^(x-1) (1 - T1)."""
+        """P(X = x) = α T^(x-1) (1 - T1).
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+
+        Returns
+        -------
+        numpy.ndarray
+            A probability for each.
+        """
         return np.exp(self.logpmf(x))
 
     def logpmf(self, x: ArrayLike) -> Floats:
-        """log P(X = x), which stays finite far beyond where P(X = x) underflows."""
+        """log P(X = x), which stays finite far beyond where P(X = x) underflows.
+
+        Parameters
+        ----------
+        x : array_like
+            Values.
+
+        Returns
+        -------
+        numpy.ndarray
+            The natural logarithm at each.
+        """
         return self._evaluated(x, 2, below=-np.inf, beyond=-np.inf)
 
     def log_likelihood(self, sample: ArrayLike) -> float:
-        """The mean of log P(X = x) over ``sample``."""
+        """The mean of log P(X = x) over ``sample``.
+
+        Parameters
+        ----------
+        sample : array_like
+            The values to score.
+
+        Returns
+        -------
+        float
+            The natural logarithm, per value.
+        """
         values, counts = np.unique(np.asarray(sample, dtype=np.float64), return_counts=True)
         return float(np.average(self.logpmf(values), weights=counts))
 
@@ -117,6 +187,13 @@ class FiniteSupport(StepEmpirical, DiscretePhaseType, tag="finite-support"):
     This is the exact form that Kriege and Buchholz (2016) use for size bins and locations.
     ``alpha`` and ``T`` describe the rank of the value, 1 to n; the methods, the value itself.
     It embeds measured values, so sharing it shares them.
+
+    Parameters
+    ----------
+    values : array_like
+        The values that occur.
+    weights : array_like, optional
+        One for each. Without them the values are a sample, and each counts once.
     """
 
     is_acyclic = True
@@ -137,7 +214,7 @@ class FiniteSupport(StepEmpirical, DiscretePhaseType, tag="finite-support"):
         return np.eye(1, self.order)[0]
 
     def elementary_series(self, *, limit: int = MAX_SERIES) -> ElementarySeries:
-        """A series for each value, which it takes with certainty."""
+        # A series for each value, which it takes with certainty.
         if self.order > whole_number("limit", limit, 1):
             raise CorrlibError(
                 f"the distribution has {self.order:,} values, each a path, and the limit is "

@@ -28,12 +28,29 @@ _TRIALS = 4000
 def best_representation(
     distribution: PhaseType, order: int | None = None, *, largest: bool = True
 ) -> PhaseType:
-    """The same distribution, written so that the largest E[X_t X_(t+1)] is as large as was found.
+    """The same distribution, written so that a MAP on it can be as correlated as was found.
 
     The search climbs by `transform`, from the given representation and from the one nearest to a
-    hyperexponential. It is local, and never returns a worse one. With an ``order`` above the
-    present one it also expands, to at most that many phases. ``largest=False`` seeks the most
-    negative correlation instead.
+    hyperexponential. It is local.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        The representation (α, T), with no atom at zero.
+    order : int, optional
+        The most phases. Above the present order the search also expands.
+    largest : bool
+        Seek the greatest correlation, or else the least.
+
+    Returns
+    -------
+    PhaseType
+        It is never worse than the given one.
+
+    References
+    ----------
+    Buchholz, Felko and Kriege (2013). Transformation of acyclic phase type distributions for
+    correlation fitting, online companion.
     """
     order = distribution.order if order is None else order
     *_, best = wider_representations(distribution, order, largest)

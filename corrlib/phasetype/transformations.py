@@ -15,16 +15,50 @@ def admissible_interval(distribution: PhaseType, i: int, j: int) -> tuple[float,
     """The δ for which `transform` leaves every rate and probability non-negative (Eq. 3).
 
     Each rate out of phase j gives a lower bound, and the greatest of them holds.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        Its T must be upper triangular.
+    i, j : int
+        Two phases, counting from 0, with i < j.
+
+    Returns
+    -------
+    tuple of float
+        The least and the greatest δ.
     """
     i, j = _checked_pair(distribution, i, j)
     return interval(distribution.alpha, with_exits(distribution), i, j)
 
 
 def transform(distribution: PhaseType, i: int, j: int, delta: float) -> PhaseType:
-    """α' = αC and T' = C⁻¹TC, where C moves the start probability δ from phase j to phase i.
+    """``α' = αC`` and ``T' = C⁻¹TC``, where C moves start probability from phase j to phase i.
 
-    This is Eq. 1 and 2. The distribution and the diagonal of T stay as they are. Phases count
-    from 0, with i < j, and T must be upper triangular.
+    Parameters
+    ----------
+    distribution : PhaseType
+        Its T must be upper triangular.
+    i, j : int
+        Two phases, counting from 0, with i < j.
+    delta : float
+        The probability to move, within `admissible_interval`.
+
+    Returns
+    -------
+    PhaseType
+        The distribution and the diagonal of T stay as they are.
+
+    References
+    ----------
+    Buchholz, Felko and Kriege (2013). Transformation of acyclic phase type distributions for
+    correlation fitting, online companion, Eq. 1 and 2.
+
+    Examples
+    --------
+    >>> from corrlib.phasetype import PhaseType, transform
+    >>> transform(PhaseType([0.5, 0.5], [[-1, 1], [0, -2]]), 0, 1, 0.5).T.tolist()
+    [[-1.0, 0.0], [0.0, -2.0]]
     """
     low, high = admissible_interval(distribution, i, j)
     if not low - 1e-12 <= delta <= high + 1e-12:
@@ -41,6 +75,16 @@ def canonical_form(distribution: PhaseType) -> PhaseType:
     """The same distribution as one row of phases with rising rates, entered anywhere (Cumani).
 
     It has one exit, so a MAP built on it has no correlation at all.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        An acyclic distribution.
+
+    Returns
+    -------
+    PhaseType
+        It has as many phases.
     """
     ordered = slow_first(distribution)
     n = ordered.order
@@ -69,8 +113,20 @@ def canonical_form(distribution: PhaseType) -> PhaseType:
 def expand(distribution: PhaseType, *, shares: ArrayLike = 1.0) -> PhaseType:
     """The same distribution with the last phase doubled, the copy taking its starts (Eq. 4).
 
-    Of the rate from phase i into the last one, ``shares[i]`` still goes there and the rest goes
-    to the copy. A MAP can then tell a short gap that started in the copy from a long one.
+    A MAP can then tell a short gap that started in the copy from a long one.
+
+    Parameters
+    ----------
+    distribution : PhaseType
+        Its T must be upper triangular.
+    shares : array_like
+        Of the rate from phase i into the last one, ``shares[i]`` still goes there and the rest goes
+        to the copy.
+
+    Returns
+    -------
+    PhaseType
+        It has one phase more.
     """
     _require_triangular(distribution)
     n = distribution.order
@@ -90,6 +146,16 @@ def expand_matrices(D0: ArrayLike, D1: ArrayLike) -> tuple[Floats, Floats]:
     Restarts that went to the last phase go where it would have led. If that phase is the fastest,
     E[X_t X_(t+1)] does not fall, which proves that expansion never lowers its maximum. The copy
     is a class apart, so this MAP serves the proof, not a simulation.
+
+    Parameters
+    ----------
+    D0, D1 : array_like
+        A MAP whose D0 is upper triangular.
+
+    Returns
+    -------
+    tuple of numpy.ndarray
+        D0 and D1 with one state more.
     """
     D0, D1 = np.atleast_2d(np.asarray(D0, dtype=np.float64), np.asarray(D1, dtype=np.float64))
     phases = PhaseType(np.eye(1, len(D0))[0], D0)

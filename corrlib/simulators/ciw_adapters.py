@@ -65,7 +65,7 @@ class Arrivals(ciw.dists.Distribution):
 
 
 class BatchArrivals(Arrivals):
-    """The gaps between batches: rows with a count in ``batch``, or else runs of rows at one time."""
+    """The gaps between batches: rows with a count in ``batch``, or runs of rows at one time."""
 
     def __init__(self, source: Source, rng: Seed, batch: Name | None) -> None:
         super().__init__(source, rng)
@@ -111,7 +111,7 @@ class BatchArrivals(Arrivals):
 
 
 class BatchSizes(ciw.dists.Distribution):
-    """The size of the batch whose gap has just passed. Ciw draws a gap, a size, a gap, and so on."""
+    """The size of the batch whose gap has just passed. Ciw draws gaps and sizes in turn."""
 
     def __repr__(self) -> str:
         return "BatchSizes()"

@@ -15,7 +15,7 @@ GAP_OPTION = "gap= (--gap)"
 
 
 def known_gap(columns: Sequence[Column]) -> int | None:
-    """The place of the gaps; else of what is named like them but can be negative, or stands alone."""
+    """The place of the gaps; else of a lone column, or one named like gaps but with a sign."""
     if (place := gap_index(columns)) is not None:
         return place
     if len(columns) == 1:

@@ -73,7 +73,7 @@ def require_time(model: Model, gap: Name | None) -> None:
 
 
 def _replayable(frame: pd.DataFrame, gap: Name | None) -> tuple[pd.DataFrame, tuple[Column, ...]]:
-    """The frame and its columns; if it has times and no gaps, it gains those, from 0 at the first."""
+    """The frame and its columns; one with times gains their gaps, of which the first is 0."""
     dated = [name for name, series in frame.items() if series.dtype.kind == "M"]
     plain = [encode_column(n, s, None)[0] for n, s in frame.head(0).items() if n not in dated]
     known = recorded_roles(frame)

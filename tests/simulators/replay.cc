@@ -1,7 +1,7 @@
 // Replays a trace file over a simulated link, and prints each frame's millisecond and length.
 // Usage: replay FILE MAX_PACKET_SIZE MTU ppp|csma
 #include <iostream>
-#include <ns3/config.h>
+#include <ns3/boolean.h>
 #include <ns3/csma-helper.h>
 #include <ns3/internet-stack-helper.h>
 #include <ns3/ipv4-address-helper.h>
@@ -9,7 +9,6 @@
 #include <ns3/point-to-point-helper.h>
 #include <ns3/simulator.h>
 #include <ns3/udp-client-server-helper.h>
-#include <ns3/boolean.h>
 #include <ns3/string.h>
 #include <ns3/uinteger.h>
 
@@ -32,14 +31,15 @@ int main(int, char** arguments)
     devices.Get(0)->SetMtu(std::stoi(arguments[3]));
     devices.Get(0)->TraceConnectWithoutContext("PhyTxBegin", MakeCallback(&Sent));
 
-    InternetStackHelper stack;
-    stack.SetIpv6StackInstall(false);
-    stack.Install(nodes);
-    Ipv4Address receiver = Ipv4AddressHelper("10.1.1.0", "255.255.255.0").Assign(devices).GetAddress(1);
-    NeighborCacheHelper().PopulateNeighborCache();
+    InternetStackHelper().Install(nodes);
+    auto interfaces = Ipv4AddressHelper("10.1.1.0", "255.255.255.0").Assign(devices);
+    if (csma)
+    {
+        NeighborCacheHelper().PopulateNeighborCache(interfaces); // no frames for ARP
+    }
     UdpServerHelper(9).Install(nodes.Get(1));
 
-    UdpTraceClientHelper client(receiver, 9, arguments[1]);
+    UdpTraceClientHelper client(interfaces.GetAddress(1), 9, arguments[1]);
     client.SetAttribute("MaxPacketSize", UintegerValue(std::stoi(arguments[2])));
     client.SetAttribute("TraceLoop", BooleanValue(false));
     client.Install(nodes.Get(0));
