@@ -13,6 +13,7 @@ from corrlib.plots.sources import Name, Names, Samples, chosen, finish, set_axis
 from corrlib.plots.style import panels, plain, styled, subplots
 
 _INTERVALS = 400
+_LONG_UNITS = (("days", 86_400), ("h", 3600))
 _LONGEST_STRIP_LABEL = 16
 _MOST_INTERVALS = 100_000
 
@@ -109,19 +110,21 @@ def amounts(
         least = duration / _MOST_INTERVALS
         raise CorrlibError(f"interval must be finite and at least {least:.3g}, not {interval}")
     edges = interval * np.arange(max(1, duration // interval) + 1)
+    unit = table.columns[gaps].unit or ""
+    longer = (pair for pair in _LONG_UNITS if unit == "s" and duration > 3 * pair[1])
+    axis_unit, length = next(longer, (unit, 1))
     figure, axes = _strips(len(shown))
     for ax, source in zip(axes, shown, strict=True):
         times = np.cumsum(np.maximum(source.table.values[gaps], 0))
         weights = None if work is None else source.table.values[work]
         totals = np.histogram(times, edges, weights=weights)[0]
-        ax.stairs(totals, edges, fill=True, color=source.color, linewidth=0)
+        ax.stairs(totals, edges / length, fill=True, color=source.color, linewidth=0)
         ax.set_title(source.label, loc="left")
         ax.margins(x=0)
     what = "rows" if work is None else plain(table.columns[work].name)
     what += "" if work is None else unit_of(table.columns[work])
-    unit = table.columns[gaps].unit or ""
     figure.supylabel(f"{what} per interval of {interval:g} {plain(unit)}".strip(), fontsize=9.5)
-    axes[-1].set_xlabel("time" + (f" ({plain(unit)})" if unit else ""))
+    axes[-1].set_xlabel("time" + (f" ({plain(axis_unit)})" if unit else ""))
     return figure
 
 

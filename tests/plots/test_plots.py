@@ -178,3 +178,12 @@ def test_gap_and_size_name_the_columns_of_every_queue():
     np.testing.assert_array_equal(*(f.axes[0].patches[0].get_data().values for f in (ours, theirs)))
     with_model = plots.queue_wait(odd, {"iid": cl.IID.fit(odd)}, replications=2, rng=0, **named)
     assert len(with_model.axes[0].lines) == 2
+
+
+def test_an_axis_has_the_unit_of_its_column_and_a_long_trace_is_shown_in_days():
+    times = pd.Timestamp("2025-03-03") + pd.to_timedelta(np.arange(101) * 0.1, unit="D")
+    events = pd.DataFrame({"time": times, "bytes": np.arange(101)})
+    labels = [ax.get_xlabel() for ax in plots.marginals(events).axes]
+    assert labels == ["interarrival (s)", "bytes"]
+    ax = plots.amounts(events, interval=86_400).axes[0]
+    assert (ax.get_xlabel(), ax.get_xlim()) == ("time (days)", (0, 10))
