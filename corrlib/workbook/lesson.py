@@ -343,7 +343,7 @@ class Lesson:
         if uses_data and self._stand_ins:
             text = f"Synthetic stand-in, not {' or '.join(self._stand_ins)}"
             style = {"color": "#B34700", "weight": "bold", "parse_math": False}
-            label = figure.text(0.5, 1.01, text, ha="center", va="bottom", fontdict=style)
+            label = figure.text(0.5, -0.01, text, ha="center", va="top", fontdict=style)
         picture = display.png(figure)
         if label is not None:
             label.remove()

@@ -148,7 +148,7 @@ def test_a_stand_in_is_announced_and_never_reproduces(lesson, capsys, monkeypatc
         Image.open(io.BytesIO((tmp_path / f"99_test_{name}.png").read_bytes()))
         for name in ("before", "after")
     )
-    assert after.height > before.height  # the label above it
+    assert after.height > before.height  # the label below it
 
 
 def test_a_figure_is_saved_only_on_request(lesson, monkeypatch, tmp_path):

@@ -42,7 +42,7 @@ def test_the_scorecard_counts_only_what_was_judged():
     cells = [v4.new_markdown_cell("# Title\n\nWhy?"), v4.new_code_cell(outputs=[output])]
     page = scorecard.index_page([scorecard.Entry("01_a", {"cells": cells}, {}, "01_a.html")])
     assert "Of 2 that can be judged as printed, 1 reproduced in full" in page
-    assert page.index("A misprint.") < page.index("1.11")  # differences come first
+    assert page.index("a misprint.") < page.index("1.11")  # differences come first
     assert all(text in page for text in ('href="01_a.html"', "Author 2010", "2.22", "3.33"))
 
 
