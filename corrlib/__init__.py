@@ -21,6 +21,7 @@ _HOMES = {
     "fit_hyper_erlang": "phasetype",
     "load": "models.storage",
     "read_trace": "traces",
+    "replicate": "replication",
 }
 _MODULES = (
     "datasets",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:  # editors and type checkers cannot follow __getattr__
     from corrlib.phasetype import PhaseType as PhaseType
     from corrlib.phasetype import fit_hyper_erlang as fit_hyper_erlang
     from corrlib.queueing import exact_queue as exact_queue
+    from corrlib.replication import replicate as replicate
     from corrlib.selection import compare as compare
     from corrlib.selection import fit as fit
     from corrlib.traces import read_trace as read_trace
