@@ -1,6 +1,5 @@
 """The multiscale model and automatic selection on the real traces that are at hand."""
 
-import time
 import warnings
 
 import numpy as np
@@ -45,9 +44,7 @@ def _span(values, form):
 
 
 def _multiscale(trace, seed):
-    start = time.perf_counter()
     model = cl.fit(trace, "multiscale", rng=seed)
-    seconds = time.perf_counter() - start
     rows = model.sample(1_000_000, rng=100 + seed)
     return (
         queue_error(trace, model, rng=100 + seed).error,
@@ -56,22 +53,17 @@ def _multiscale(trace, seed):
         max(ks_test(trace[name], rows[name]).statistic for name in trace),
         np.abs(correlations(rows, 1) - correlations(trace, 1)).max(),
         _outline_match(trace, model.sample(len(trace), rng=200 + seed)),
-        seconds,
     )
 
 
 def main():
     warnings.simplefilter("ignore", cl.CorrlibWarning)
-    cl.fit(np.random.default_rng(0).exponential(size=500).cumsum(), rng=0)  # loads the kernels
     print(
         "| Trace | Rows | Queue error | At other loads | Copied | KS | Lag-1 error | Outline "
-        "| Fit (s) | Automatic choice (s) |\n|---|--:|--:|--:|--:|--:|--:|--:|--:|---|"
+        "| Automatic choice |\n|---|--:|--:|--:|--:|--:|--:|--:|---|"
     )
     for name, trace in _traces():
         figures = zip(*(_multiscale(trace, seed) for seed in SEEDS), strict=True)
-        forms = (".2f", ".2f", ".2%", ".3f", ".3f", ".1f", ".1f")
+        forms = (".2f", ".2f", ".2%", ".3f", ".3f", ".1f")
         cells = " | ".join(map(_span, figures, forms))
-        start = time.perf_counter()
-        chosen = cl.fit(trace, rng=0).name
-        seconds = time.perf_counter() - start
-        print(f"| {name} | {len(trace):,} | {cells} | {chosen} ({seconds:.0f}) |", flush=True)
+        print(f"| {name} | {len(trace):,} | {cells} | {cl.fit(trace, rng=0).name} |", flush=True)

@@ -26,4 +26,5 @@ CASES = [
         reference="a million rows",
     )
     for name in FAMILIES
+    if name not in ("multiscale", "calendar")  # see bench_waiting and bench_calendar
 ]

@@ -65,6 +65,8 @@ class Column(Part, tag="column"):
         """Generated ``values`` in the column's own dtype. They may be overwritten."""
         if self.labels is not None:
             codes = np.rint(values).astype(np.intp)
+            if self.dtype == "object":
+                return np.array(self.labels, dtype=object).take(codes)
             if self.dtype != "category":
                 return pd.Series(self.labels, dtype=self.dtype).array.take(codes)
             dtype = pd.CategoricalDtype(self.categories or self.labels, ordered=self.ordered)
