@@ -80,7 +80,7 @@ def _children(page: Path) -> str:
         _toctree(start, "Start")
         + _toctree([*guide, "data/index"], "Guide")
         + _toctree(lessons, "Lessons")
-        + _toctree([*look_up, *(f"reference/{name}" for name in reference.modules())], "Reference")
+        + _toctree([*look_up, *(f"reference/{name}" for name in _modules_with_names())], "Reference")
     )
 
 
@@ -107,7 +107,7 @@ def _reference() -> dict[str, str]:
     """A page for each public module, with a page below it for each of its classes and functions."""
     home = {id(value): name for name, value in reference.public().items()}
     texts = {}
-    for module in map(import_module, reference.modules()):
+    for module in map(import_module, _modules_with_names()):
         values = {name: getattr(module, name) for name in sorted(module.__all__, key=str.lower)}
         names = [home[id(value)] for value in values.values()]
         own = [name for name in names if name.rpartition(".")[0] == module.__name__]
@@ -129,6 +129,10 @@ def _reference() -> dict[str, str]:
             text += f"   :members: {', '.join(listed)}\n   :undoc-members:\n"
         texts[_file(name)] = text
     return texts
+
+
+def _modules_with_names() -> list[str]:
+    return [name for name in reference.modules() if import_module(name).__all__]
 
 
 def _file(name: str) -> str:

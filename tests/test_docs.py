@@ -4,8 +4,10 @@ import re
 from importlib import import_module
 
 import pytest
+import typer
 
 import corrlib
+from corrlib.cli import app
 from manual import ROOT, examples, pages, reference
 
 
@@ -41,3 +43,13 @@ def test_the_api_page_lists_every_public_name():
     assert {f"corrlib.{name}" for name in corrlib._MODULES} <= set(modules)
     names = {name for module in modules for name in import_module(module).__all__}
     assert names - set(re.findall(r"`(\w+)[`(]", page)) == set()
+
+
+def test_the_command_line_page_names_every_flag():
+    page = (ROOT / "docs" / "command-line.md").read_text(encoding="utf-8")
+    named = set(re.findall(r"(?<![\w-])--?[a-z][a-z-]*", page))
+    commands = [typer.main.get_command(app._build())]
+    for command in commands:
+        commands += getattr(command, "commands", {}).values()
+        for option in (p for p in command.params if p.param_type_name == "option"):
+            assert named & {*option.opts, *option.secondary_opts}, f"{command.name} {option.opts}"

@@ -6,7 +6,7 @@ from corrlib._jit import jit
 from corrlib._types import Floats, Ints
 
 
-@jit
+@jit(steps=lambda u, *_: u.size)
 def walk(u: Floats, state: int, bits: int, guide: Ints, levels: Floats, targets: Ints) -> Ints:
     """The edges taken from ``state``: at each step the first whose level exceeds u."""
     edges = np.empty(u.size, dtype=np.int64)
@@ -20,7 +20,7 @@ def walk(u: Floats, state: int, bits: int, guide: Ints, levels: Floats, targets:
     return edges
 
 
-@jit
+@jit(steps=lambda pool, *_: pool.size)
 def interleave(pool: Floats, groups: Ints, places: Ints) -> Floats:
     """Give each row the next value of its group, whose values begin at ``places[group]``."""
     out = np.empty(groups.size)

@@ -3,7 +3,6 @@
 import warnings
 
 import numpy as np
-from scipy.special import ndtr
 
 from corrlib._checks import one_of
 from corrlib._column import Column
@@ -70,6 +69,8 @@ def _distance(fitted: Marginal, exact: FiniteSupport, rounded: bool) -> float:
 
 def _binned(values: Floats) -> FiniteSupport:
     """The means of runs of sorted values, the runs ever shorter towards the tails."""
+    from scipy.special import ndtr
+
     ordered = np.sort(values)
     edges = np.unique(np.rint(len(values) * ndtr(np.linspace(-6, 6, _BINS))).astype(np.int64))
     means = np.add.reduceat(ordered, edges[:-1]) / np.diff(edges)

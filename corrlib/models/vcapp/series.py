@@ -1,7 +1,6 @@
 """The transform of a VCAPP: the base picks an elementary series, and chance does the rest."""
 
 import numpy as np
-from scipy.special import gammaln
 
 from corrlib._types import Floats, Ints
 from corrlib.models.transformed.transforms import Choice, Profile
@@ -61,6 +60,8 @@ def is_hyper_erlang(series: ElementarySeries) -> bool:
 
 def _trials(k: int, c: int) -> tuple[Ints, Floats]:
     """The negative binomial distribution of N, without values rarer than 1e-16."""
+    from scipy.special import gammaln
+
     if not k:
         return np.zeros(1, dtype=np.int64), np.ones(1)
     n = np.arange(k, int(c * (k + 10 * np.sqrt(k) + 40)))
