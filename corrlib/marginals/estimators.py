@@ -10,10 +10,9 @@ from itertools import permutations
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
 from corrlib._types import Floats
-from corrlib.marginals.families import FAMILIES
+from corrlib.marginals.families import FAMILIES, sp
 
 Fit = tuple[tuple[float, ...], float, float]
 
@@ -235,7 +234,7 @@ def mixture(
 
         def deviances(theta: Floats) -> Floats:
             mass = np.maximum(np.diff(cdf(borders, theta), prepend=0, append=1), 1e-30)
-            signed = np.sign(seen - mass) * np.sqrt(abs(special.kl_div(seen, mass)))
+            signed = np.sign(seen - mass) * np.sqrt(abs(sp.kl_div(seen, mass)))
             return np.append(signed, np.zeros(len(theta)))  # never fewer terms than unknowns
 
         def censored_loss(theta: Floats) -> float:

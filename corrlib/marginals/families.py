@@ -9,9 +9,21 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special as sp
 
 Formula = Callable[..., Any]
+
+
+class _Special:
+    """`scipy.special`, imported at its first use: a model without these families starts faster."""
+
+    def __getattr__(self, name: str) -> Formula:
+        from scipy import special
+
+        setattr(self, name, function := getattr(special, name))
+        return function
+
+
+sp = _Special()
 
 
 @dataclass(frozen=True)
@@ -64,9 +76,9 @@ FAMILIES = {
     "normal": Family(
         "norm",
         (),
-        cdf=sp.ndtr,
+        cdf=lambda z: sp.ndtr(z),
         sf=lambda z: sp.ndtr(-z),
-        ppf=sp.ndtri,
+        ppf=lambda u: sp.ndtri(u),
         logpdf=lambda z: -0.5 * (z * z + np.log(2 * np.pi)),
         moments=lambda: (0.0, 1.0),
         draw=lambda rng, n: rng.standard_normal(n),

@@ -13,7 +13,7 @@ def guide_table(levels: Floats) -> np.ndarray:
     return np.minimum(guide, len(levels) - 1).astype(np.int32)
 
 
-@jit
+@jit(steps=lambda u, *_: u.size)
 def step_quantiles(u: Floats, levels: Floats, values: Floats, guide: np.ndarray) -> Floats:
     out = np.empty(u.size)
     cells = guide.size - 1
@@ -28,7 +28,7 @@ def step_quantiles(u: Floats, levels: Floats, values: Floats, guide: np.ndarray)
     return out
 
 
-@jit
+@jit(steps=lambda u, *_: u.size)
 def linear_quantiles(u: Floats, levels: Floats, values: Floats, guide: np.ndarray) -> Floats:
     out = np.empty(u.size)
     cells = guide.size - 1

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, logsumexp
 
 from corrlib._checks import whole_number
 from corrlib._types import Floats, Seed
 from corrlib.errors import CorrlibError
 from corrlib.marginals.base import Marginal, MarginalLike
+from corrlib.marginals.families import sp
 from corrlib.marginals.standard import as_marginal
 from corrlib.marginals.tabulated import FEWEST_TABULATED, QuantileTable
 
@@ -74,7 +74,7 @@ class Mixture(Marginal, tag="mixture"):
             The natural logarithm at each.
         """
         pairs = zip(np.log(self.weights), self._with_densities(), strict=True)
-        return logsumexp([weight + c.logpdf(x) for weight, c in pairs], axis=0)
+        return sp.logsumexp([weight + c.logpdf(x) for weight, c in pairs], axis=0)
 
     def ppf(self, u: ArrayLike) -> Floats:
         u = np.asarray(u, dtype=np.float64)
@@ -131,7 +131,7 @@ class Mixture(Marginal, tag="mixture"):
     @cached_property
     def _knots(self) -> tuple[Floats, Floats]:
         """Close points and their levels. Each has its neighbour below, which brackets an atom."""
-        levels = np.concatenate([[1e-300], expit(np.linspace(-37, 36.7, 2000))])
+        levels = np.concatenate([[1e-300], sp.expit(np.linspace(-37, 36.7, 2000))])
         levels = np.concatenate([levels, np.arange(1, 2000) / 2000])
         x = np.concatenate([component.ppf(levels) for component in self.components])
         x = x[np.isfinite(x)]

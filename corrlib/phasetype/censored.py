@@ -1,10 +1,10 @@
 """The likelihood of Erlang branches where some values are only lower bounds."""
 
 import numpy as np
-from scipy.special import gammaincc, gammaln
 
 from corrlib._types import Floats, Ints
 from corrlib.marginals.censoring import kaplan_meier
+from corrlib.marginals.families import sp
 from corrlib.phasetype.mixture import Branches, Sample
 
 _FARTHEST = 100
@@ -63,7 +63,7 @@ class CensoredSample(Sample):
         k, z = shape[:, None], (shape / means)[:, None] * self._bounds
         # Where the survival function underflows, the last phase's term is nearly all of it.
         far = self._log_density_at_bounds(shape, means) - np.log(shape / means)[:, None]
-        tails = gammaincc(k, z)
+        tails = sp.gammaincc(k, z)
         survival = np.where(tails > 1e-300, np.log(np.maximum(tails, 1e-300)), far)
         return np.hstack([super().log_densities(shape, means), survival])
 
@@ -74,5 +74,5 @@ class CensoredSample(Sample):
 
     def _log_density_at_bounds(self, shape: Ints, means: Floats) -> Floats:
         k, rates = shape[:, None], (shape / means)[:, None]
-        powers = (k - 1) * np.log(self._bounds) - gammaln(k)
+        powers = (k - 1) * np.log(self._bounds) - sp.gammaln(k)
         return powers + k * np.log(rates) - rates * self._bounds

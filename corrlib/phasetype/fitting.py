@@ -37,7 +37,7 @@ def fit_hyper_erlang(
     """``f(x) = Σ_j w_j λ_j^k_j x^(k_j - 1) exp(-λ_j x) / (k_j - 1)!``, the likeliest.
 
     EM finds the weights and rates, and a search the branches' lengths. Zeros become an atom at zero
-    with their share of the sample, so ``alpha`` then sums to less than 1. No random numbers are used.
+    with their share of the sample, so ``alpha`` then sums to less than 1. Nothing is random.
 
     Parameters
     ----------

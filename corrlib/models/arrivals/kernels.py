@@ -162,7 +162,7 @@ def _advance(vector: Floats, matrix: Floats, scale: float, spare: Floats) -> flo
     return total
 
 
-@jit
+@jit(steps=lambda edges, *_: edges.size)
 def collect_arrivals(
     edges: Ints, stays: Floats, mean_stay: Floats, edge_marks: Ints, waited: float, marks: Ints
 ) -> tuple[int, float]:
