@@ -100,9 +100,9 @@ def moment(name: str, value: Moment) -> pd.Timestamp:
     """``value`` as a timestamp."""
     try:
         dated = not isinstance(value, str) or re.search(r"\d{4}", value)
-        if dated and not isinstance(value, int | float):
-            if isinstance(time := pd.Timestamp(value), pd.Timestamp):
-                return time.as_unit("ns")
+        time = pd.Timestamp(value) if dated and not isinstance(value, int | float) else None
+        if isinstance(time, pd.Timestamp):
+            return time.as_unit("ns")
     except (ValueError, TypeError, OverflowError):
         pass
     raise CorrlibError(

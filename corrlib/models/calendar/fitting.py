@@ -12,7 +12,7 @@ from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.models import family
 from corrlib.models.base import plain_fit
 from corrlib.models.calendar.clock import HOURS, MONDAY, STEPS, Clock
-from corrlib.models.calendar.cycle import Scatter, fit_cycle
+from corrlib.models.calendar.cycle import Cycle, fit_cycle
 from corrlib.models.calendar.pattern import Pattern
 from corrlib.models.calendar.record import Events, Record, nanoseconds_per_gap
 from corrlib.models.calendar.regimes import fit_within
@@ -25,7 +25,7 @@ SECONDS = Column(GAPS, nonnegative=True, role="gap", unit="s")
 def assumed_starts(
     table: Table, start: pd.Timestamp | None, clock: Clock, wanted: bool
 ) -> list[pd.Timestamp] | None:
-    """A clock for gaps that have none: as given, or from a Monday if they are known to last days."""
+    """A clock for gaps that have none: as given, or from a Monday if they last for days."""
     assert table.gap is not None
     if start is None and not wanted:
         if table.columns[table.gap].unit is None or _longest(table) < 2 * clock.day:
@@ -51,21 +51,21 @@ def _longest(table: Table) -> float:
     return float(gaps * nanoseconds_per_gap(table.columns[table.gap].unit))
 
 
-def fit_pattern(record: Record, grain: int) -> tuple[Pattern, np.ndarray]:
-    """The pattern, and the hours that it used. The data show nothing within ``grain`` ns."""
+def fit_pattern(record: Record, grain: int) -> tuple[Pattern, Cycle]:
+    """The pattern, and the fit to the hours behind it. The data show nothing within ``grain`` ns."""
     clock, first = record.clock, record.first
     hourly = record.counts.sum(axis=2)
     if not hourly[record.seen].any():
         raise CorrlibError("no whole hour of the trace has an arrival; give more rows")
     cycle = fit_cycle(hourly, record.seen, first, clock.week)
     weekday = (first + np.arange(len(hourly))) % clock.week
-    ordinary = record.counts * cycle.used[..., None]
+    ordinary = record.counts * (cycle.used & ~cycle.surged)[..., None]
     shares = split_hours(ordinary, weekday, cycle.groups, cycle.hourly, clock.hour // grain)
     scatter = cycle.scatter
     if (
         grain > clock.hour and clock.tick == 1
     ):  # counts spread over hours look steadier than they are
-        scatter = Scatter(max(scatter.dispersion, 1.0), scatter.cv, scatter.correlation)
+        scatter = scatter.replace(dispersion=max(scatter.dispersion, 1.0))
     origin = first * HOURS
     pattern = Pattern(
         clock,
@@ -76,7 +76,7 @@ def fit_pattern(record: Record, grain: int) -> tuple[Pattern, np.ndarray]:
         groups=cycle.groups,
         unusual=[(origin + u.start, origin + u.stop, *u[2:]) for u in cycle.unusual],
     )
-    return pattern, cycle.used
+    return pattern, cycle
 
 
 def warn_of_unseen(record: Record) -> None:
@@ -102,26 +102,27 @@ def within_of_events(
     record: Record,
     events: Events,
     pattern: Pattern,
-    used: np.ndarray,
+    cycle: Cycle,
     name: str,
     rng: np.random.Generator,
 ) -> Within:
-    """Fit the family ``name`` to the rows of the ``used`` hours, on the changed clock."""
+    """Fit the family ``name`` to the rows of ordinary days, on the changed clock."""
     assert table.gap is not None
     gaps = circle_gaps(events.hours, record.first, pattern.means, rng)
     hour = events.hours.astype(np.int64)
-    kept = (events.rows >= 0) & used.ravel()[hour]
+    kept = (events.rows >= 0) & cycle.used.ravel()[hour]
     kept = kept if kept.any() else events.rows >= 0
     values = table.values[:, events.rows[kept]]
     values[table.gap] = gaps[kept].round(6)  # which halves the model's file
     columns = list(table.columns)
     columns[table.gap] = Column(columns[table.gap].name, nonnegative=True, role="gap")
     changed = Table(tuple(columns), values, np.array([0, kept.sum()]))
-    return fit_within(changed, record.first * HOURS + hour[kept], pattern.groups, name, rng)
+    hour, surged = record.first * HOURS + hour[kept], cycle.surged.ravel()[hour[kept]]
+    return fit_within(changed, hour, surged, pattern.groups, name, rng)
 
 
 def within_of_counts(
-    record: Record, pattern: Pattern, used: np.ndarray, width: int, rng: np.random.Generator
+    record: Record, pattern: Pattern, cycle: Cycle, width: int, rng: np.random.Generator
 ) -> Within:
     """Gamma gaps, as bursty as an hour's intervals are uneven; Poisson if they cannot tell."""
     parts = int(np.gcd(STEPS, record.clock.hour // width)) if record.clock.hour % width == 0 else 1
@@ -132,6 +133,7 @@ def within_of_counts(
         fine = np.repeat(counts, STEPS // counts.shape[2], axis=2)
         return fine.reshape(*counts.shape[:2], parts, -1).sum(axis=3)
 
+    used = cycle.used & ~cycle.surged
     weekday = (record.first + np.arange(len(used))) % record.clock.week
     real, shape = merged(record.counts)[used], merged(pattern.means)[weekday][used]
     expected = shape * (real.sum(axis=1) / shape.sum(axis=1).clip(1e-300))[:, None]

@@ -306,5 +306,7 @@ def _posterior(
     weights /= weights.sum()
     noise, drift, weekday, slope = (weights @ np.sqrt(trials[:4]).T) ** 2
     days, power = np.exp(weights @ np.log(trials.days)), weights @ trials.power
-    typical = np.exp(weights @ np.log(trials[:3]).T)
-    return _Parts(*typical, slope, days, power), _Parts(noise, drift, weekday, slope, days, power)
+    typical = np.exp(weights @ np.log(trials[:2]).T)
+    return _Parts(*typical, weekday, slope, days, power), _Parts(
+        noise, drift, weekday, slope, days, power
+    )

@@ -30,9 +30,9 @@ from corrlib.models.calendar.clock import (
     moment,
     zone_of,
 )
-from corrlib.models.calendar.cycle import Scatter
 from corrlib.models.calendar.level import Level
 from corrlib.models.calendar.pattern import Pattern
+from corrlib.models.calendar.scatter import Scatter
 from corrlib.models.calendar.table import from_table, to_table
 from corrlib.models.calendar.within import Within
 
@@ -177,8 +177,8 @@ class Calendar(Model, tag="calendar"):
             length = None if interval is None else duration("interval", interval)
             found, width = record.record_counts(trace, counts, length, begin, clock)
             fitting.warn_of_unseen(found)
-            pattern, used = fitting.fit_pattern(found, width)
-            inner = fitting.within_of_counts(found, pattern, used, width, rng)
+            pattern, cycle = fitting.fit_pattern(found, width)
+            inner = fitting.within_of_counts(found, pattern, cycle, width, rng)
             return cls(pattern, within=inner, start=found.start)
         if interval is not None:
             raise CorrlibError(
@@ -216,13 +216,13 @@ class Calendar(Model, tag="calendar"):
 
         found, events = record.record_events(table, starts, clock, rng)
         fitting.warn_of_unseen(found)
-        pattern, used = fitting.fit_pattern(found, found.clock.tick)
-        inner = fitting.within_of_events(table, found, events, pattern, used, within, rng)
+        pattern, cycle = fitting.fit_pattern(found, found.clock.tick)
+        inner = fitting.within_of_events(table, found, events, pattern, cycle, within, rng)
         return cls(pattern, within=inner, start=found.start, columns=columns)
 
     @property
     def start(self) -> pd.Timestamp | None:
-        """When `sample`, `stream`, the adapters and the exports begin: at first, as the trace did."""
+        """When `sample`, `stream`, the adapters and the exports begin; as the trace did."""
         return self._start
 
     @property
@@ -234,7 +234,7 @@ class Calendar(Model, tag="calendar"):
 
     @property
     def profile(self) -> pd.DataFrame:
-        """Arrivals per hour by time of day and weekday, at the level of the week after the trace."""
+        """Arrivals per hour by time of day and weekday, in the week after the trace."""
         pattern = self._cycle()
         means, week, end = pattern.means, pattern.clock.week, pattern.level.end
         if self._seed is not None:
@@ -489,7 +489,7 @@ class Calendar(Model, tag="calendar"):
         if clock.tick >= SECOND:
             facts["clock ticks every"] = in_words(clock.tick)
         if odd := [
-            f"{u.start:%a %Y-%m-%d %H:%M} {u.kind}: {u.arrivals:,.0f} for {u.expected:,.0f} expected"
+            f"{u.start:%a %Y-%m-%d %H:%M} {u.kind}: {u.arrivals:,.0f}, not {u.expected:,.0f}"
             for u in self.unusual.itertuples()
         ]:
             more = [f"and {len(odd) - _LISTED} more, in .unusual"] * (len(odd) > _LISTED)

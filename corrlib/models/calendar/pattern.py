@@ -11,8 +11,8 @@ from corrlib._part import Part
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError
 from corrlib.models.calendar.clock import HOURS, MONDAY, Clock
-from corrlib.models.calendar.cycle import Scatter
 from corrlib.models.calendar.level import Level
+from corrlib.models.calendar.scatter import Scatter
 
 _BATCH = 16_384  # arrivals whose counts are drawn at once
 _LAST_INSTANT = np.iinfo(np.int64).max
@@ -20,12 +20,13 @@ _LAST_INSTANT = np.iinfo(np.int64).max
 
 class Hours(NamedTuple):
     """Hours that have arrivals: each one's place in real time from the first day's midnight, its
-    day and its hour of the week on the wall clock, and its count."""
+    day and its hour of the week on the wall clock, its count, and whether it surged."""
 
     place: Ints
     day: Ints
     of_week: Ints
     counts: Ints
+    surged: np.ndarray
 
 
 class Pattern(Part, tag="calendar-pattern"):
@@ -91,11 +92,12 @@ class Pattern(Part, tag="calendar-pattern"):
             dates = np.arange(first, first + batch)
             weekday = dates % clock.week
             means = hourly[weekday] * (levels * self.level.busyness(dates, rng))[:, None]
-            counts = self.scatter.counts(means, weekday, rng).ravel()
+            counts, surged = self.scatter.counts(means, weekday, rng)
             shown = self._shown(day, place, first, batch)
-            busy = np.flatnonzero(counts[shown])
-            hours = first * HOURS + shown[busy]
-            yield Hours(place + busy, hours // HOURS, hours % hourly.size, counts[shown[busy]])
+            busy = np.flatnonzero(counts.take(shown))
+            cells = shown[busy]
+            days, of_week = first + cells // HOURS, (first * HOURS + cells) % hourly.size
+            yield Hours(place + busy, days, of_week, counts.take(cells), surged.take(cells))
             place += len(shown)
 
     def hourly_runs(self, day: int, days: int, runs: int, rng: np.random.Generator) -> Ints:
@@ -103,7 +105,9 @@ class Pattern(Part, tag="calendar-pattern"):
         dates = np.tile(np.arange(day, day + days), runs)
         means = np.concatenate([self.expected(day, days, rng).sum(axis=2) for _ in range(runs)])
         means *= self.level.busyness(dates, rng)[:, None]
-        return self.scatter.counts(means, dates % self.clock.week, rng).reshape(runs, days, HOURS)
+        return self.scatter.counts(means, dates % self.clock.week, rng)[0].reshape(
+            runs, days, HOURS
+        )
 
     def _drawn_means(self, rng: np.random.Generator) -> Floats:
         """The means with one draw of their errors, which pooled weekdays share."""

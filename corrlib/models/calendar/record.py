@@ -132,7 +132,7 @@ def record_events(
     wall = wall + np.repeat(shifts, [len(w) for w in walls])
     rows = np.insert(np.arange(len(table)), table.bounds[:-1], -1)
 
-    first, days = _window(wall // clock.day, np.ones(len(wall)))
+    first, days = _window(wall // clock.day)
     ticks = np.rint((wall - first * clock.day) / clock.tick)
     order = np.argsort(ticks, kind="stable")
     # Sorting the spread times, and not the rows, keeps the order of rows that share a tick.
@@ -167,7 +167,7 @@ def record_counts(
     shifts = _shifts(spans, clock)
     wall = np.concatenate([w + shift for w, shift in zip(walls, shifts, strict=True)])
     counts = np.concatenate([counts for _, counts in parts])
-    first, days = _window(np.append(wall, wall + width - 1) // clock.day, np.ones(2 * len(wall)))
+    first, days = _window(np.append(wall, wall + width - 1) // clock.day)
 
     begins, place = np.unique(wall, return_inverse=True)
     knots = np.c_[begins, np.minimum(begins + width, np.append(begins[1:], begins[-1] + width))]
@@ -238,12 +238,13 @@ def _written_times(frame: pd.DataFrame) -> list[pd.Series]:
 def _rows_per_day(counts: Floats) -> int:
     """The usual number of intervals after which the counts repeat; hours if none does."""
     usual = (24, 48, 96, 144, 288, 1440)
-    for rows in usual:
-        if 2 * rows <= len(counts):
-            if np.var(counts[rows:] - counts[:-rows]) < np.var(counts):
-                half = np.var(counts[rows // 2 :] - counts[: -(rows // 2)])
-                if np.var(counts[rows:] - counts[:-rows]) < half / 2:
-                    return rows
+
+    def unlike(lag: int) -> float:
+        return float(np.var(counts[lag:] - counts[:-lag]))
+
+    for rows in (rows for rows in usual if 2 * rows <= len(counts)):
+        if unlike(rows) < min(np.var(counts), unlike(rows // 2) / 2):
+            return rows
     return len(counts) if len(counts) in usual[:3] else HOURS
 
 
@@ -268,18 +269,18 @@ def _shifts(spans: list[tuple[int, int]], clock: Clock) -> Ints:
     return shifts
 
 
-def _window(days: Ints, weights: Floats) -> tuple[int, int]:
+def _window(days: Ints) -> tuple[int, int]:
     """The first day to fit and the number of days: all, or the latest stretch that is full."""
     distinct, place = np.unique(days, return_inverse=True)
     if distinct[-1] - distinct[0] >= _MOST_DAYS:
-        running = np.append(0, np.cumsum(np.bincount(place, weights)))
+        running = np.append(0, np.cumsum(np.bincount(place)))
         firsts = np.searchsorted(distinct, distinct - _MOST_DAYS, side="right")
         held = running[1:] - running[firsts]
         last = np.flatnonzero(held >= held.max() / 2)[-1]
         distinct = distinct[firsts[last] : last + 1]
         warnings.warn(
-            f"a fit covers at most {_MOST_DAYS:,} days or periods, so {1 - held[last] / running[-1]:.1%}"
-            " of the rows are left out; select the stretch that you want",
+            f"a fit covers at most {_MOST_DAYS:,} days or periods, so "
+            f"{1 - held[last] / len(days):.1%} of the rows are left out; select the stretch that you want",
             CorrlibWarning,
             stacklevel=2,
         )

@@ -19,30 +19,38 @@ _COLUMNS, _LABELS = 8, 6  # that are looked at to tell hours apart
 
 
 def fit_within(
-    table: Table, hour: Ints, groups: Ints, name: str, rng: np.random.Generator
+    table: Table, hour: Ints, surged: np.ndarray, groups: Ints, name: str, rng: np.random.Generator
 ) -> Within:
-    """Fit the family ``name`` to ``table``, whose rows fall in the wall clock's ``hour``."""
+    """Fit the family ``name`` to ``table``, whose rows fall in the wall clock's ``hour``.
+
+    The rows that ``surged`` are a regime of their own, if there are enough.
+    """
     cell = hour % (len(groups) * HOURS)
     # Fitting a family costs time, and needs more rows than resampling does.
     most, fewest = (_MOST_REGIMES, _FEWEST_ROWS) if name == "bootstrap" else (6, 500)
-    regimes = _regimes(_features(table), hour, groups, most, fewest)
+    surged = surged & (fewest <= surged.sum() < len(table) / 2)
+    regimes = _regimes(_features(table)[:, ~surged], hour[~surged], groups, most, fewest)
+    surge = int(regimes.max()) + 1 if surged.any() else None
+    labels = np.where(surged, surge or 0, regimes[cell])
     models = []
-    for regime in range(regimes.max() + 1):
-        rows = np.flatnonzero(regimes[cell] == regime)
+    for regime in range(labels.max() + 1):
+        rows = np.flatnonzero(labels == regime)
         # Stretches spread evenly over the trace, by the golden ratio.
         rows = rows[np.arange(len(rows)) // _STRETCH * 0.6180339887 % 1 <= _MOST_ROWS / len(table)]
         part = Table(table.columns, table.values[:, rows], np.array([0, len(rows)]))
         options = {"block": _block(hour[rows])} if name == "bootstrap" else {}
         models.append(plain_fit(family(name), part, rng=rng, **options))
-    level = _work_level(table, hour // HOURS, regimes[cell], len(groups))
+    level = _work_level(table, hour // HOURS, labels, len(groups))
     most_work = np.inf if table.work is None else table.values[table.work].max()
-    return Within(models, regimes.reshape(-1, HOURS), work_level=level, most_work=most_work)
+    return Within(
+        models, regimes.reshape(-1, HOURS), surge=surge, work_level=level, most_work=most_work
+    )
 
 
 def _block(hour: Ints) -> int:
     """Stretches long enough to hold the swings of a busy hour, and short enough to mix."""
     counts = np.unique(hour, return_counts=True)[1]
-    return int(np.clip(2 * (counts @ counts) / len(hour), 1, max(1, len(hour) // 4)))
+    return int(np.clip(2 * (counts @ counts) / len(hour), 1, max(1, len(hour) // 2)))
 
 
 def _features(table: Table) -> Floats:

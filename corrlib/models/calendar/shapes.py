@@ -1,12 +1,11 @@
 """How a day's arrivals fall over its hours: which weekdays are alike, and their pooled shapes."""
 
-from itertools import combinations, product
+from itertools import combinations, pairwise, product
 from typing import NamedTuple
 
 import numpy as np
 
 from corrlib._types import Floats, Ints
-
 from corrlib.models.calendar.clock import HOURS
 
 _SURELY_CLOSED = 6.0  # arrivals expected of a stretch that had none: a chance of 1 in 400
@@ -43,7 +42,7 @@ def group_weekdays(counts: Floats, weekday: Ints, week: int) -> Ints:
         days = 1 / (1 / len(one) + 1 / len(other))
         shape = _chi_square(one.sum(axis=0), other.sum(axis=0)) / shape_noise
         means = one.sum() / len(one), other.sum() / len(other)
-        chance = 3 * np.sqrt(max(level_noise, 1 / max(means)) / days)
+        chance = 2.5 * np.sqrt(level_noise / days)
         level = abs(np.log(means[0] / means[1])) / max(0.05, chance)
         return float(max(shape / max(5, 2 + 2 * days), level))
 
@@ -71,12 +70,7 @@ def _chi_square(a: Floats, b: Floats) -> float:
 
 def _day_noise(counts: Floats, weekday: Ints) -> tuple[float, float]:
     """How like days differ: in shape, and in the variance of their log totals."""
-    pairs = [
-        pair
-        for w in np.unique(weekday)
-        for rows in [np.flatnonzero(weekday == w)]
-        for pair in zip(rows[:-1], rows[1:], strict=True)
-    ]
+    pairs = [pair for w in np.unique(weekday) for pair in pairwise(np.flatnonzero(weekday == w))]
     if len(pairs) < 3:  # no weekday repeats, but most neighbours are alike
         pairs = [(d, d + 1) for d in range(len(counts) - 1)]
     if len(pairs) < 3:

@@ -72,7 +72,7 @@ def _open_steps(counts: Floats, weekday: Ints, like: np.ndarray, hourly: Floats)
         for some in (days, weekday == w):
             found = counts[some].sum(axis=0)
             crowd = counts[days].sum(axis=(0, 2)) / max(days.sum(), 1) / STEPS
-            # Minus the log chance of an empty step: by the days, or by the counts if no day lacks it.
+            # Minus the log chance of an empty step, by the counts or by the days if that is less.
             surprise = np.minimum(crowd, -np.log1p(-np.minimum(1.5 * chance, 0.95)))
             expected = np.repeat(surprise * (found.any(axis=1)) * some.sum(), STEPS)
             # A weekday's own steps are many, so it takes more to close them.

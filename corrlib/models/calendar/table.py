@@ -1,4 +1,4 @@
-"""The profile as a table that people read and edit: arrivals per hour, by time of day and weekday."""
+"""The profile as a table to read and edit: arrivals per hour, by time of day and weekday."""
 
 import math
 from typing import Any
@@ -49,12 +49,10 @@ def from_table(profile: ArrayLike, period: Duration | None) -> tuple[Floats, Clo
         raise CorrlibError(f"a profile's columns must be distinct weekdays, not {list(table)}")
     period = table.attrs.get("period") if period is None else period
     clock = Clock(DAY, len(rates)) if period is None else Clock.of(period)
-    if len(rates) == 1 and clock.week > 1 and table.index.dtype.kind in "iu":
-        if rates.size % clock.week == 0:  # one long column for all the days
-            rates, table = (
-                rates.reshape(clock.week, -1),
-                pd.DataFrame(index=range(rates.size // clock.week)),
-            )
+    unlabelled = table.index.equals(pd.RangeIndex(len(table)))
+    if len(rates) == 1 and unlabelled and rates.size % clock.week == 0:  # one column for all days
+        rates = rates.reshape(clock.week, -1)
+        table = pd.DataFrame(rates.T)
     if len(rates) not in (1, clock.week):
         raise CorrlibError(
             f"that period needs {clock.week} column(s), and the profile has {len(rates)}"

@@ -7,12 +7,13 @@ at a random point.
 """
 
 from collections.abc import Iterator, Sequence
-from itertools import repeat
+from itertools import chain, pairwise, repeat
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from corrlib._checks import whole_number
 from corrlib._part import Part
 from corrlib._roles import gap_index, work_index
 from corrlib._types import Floats, Ints
@@ -28,8 +29,9 @@ _EDGE = 1e-7  # of an hour, kept clear at both ends so that rounding moves no ar
 class Within(Part, tag="calendar-within"):
     """The rows of hour h on weekday w come from ``models[regimes[w, h]]``.
 
-    Arrivals are Poisson if there is no model, or if it has no gaps. A day's work is multiplied by
-    its factor in ``work_level``, and capped at ``most_work``.
+    Those of a surge come from ``models[surge]``, if that is given. Arrivals are Poisson if there is
+    no model, or if it has no gaps. A day's work is multiplied by its factor in ``work_level``, and
+    capped at ``most_work``.
     """
 
     def __init__(
@@ -37,11 +39,13 @@ class Within(Part, tag="calendar-within"):
         models: Sequence[Model] = (),
         regimes: ArrayLike | None = None,
         *,
+        surge: int | None = None,
         work_level: Level | None = None,
         most_work: float = np.inf,
     ) -> None:
         self.models = tuple(models)
         self.regimes = None if regimes is None else np.asarray(regimes, dtype=np.int64)
+        self.surge = None if surge is None else whole_number("surge", surge, 0, len(models) - 1)
         self.work_level, self.most_work = work_level, float(most_work)
         if not all(isinstance(model, Model) for model in self.models):
             raise CorrlibError("within must be a corrlib model, such as cl.IID or a fitted one")
@@ -62,7 +66,8 @@ class Within(Part, tag="calendar-within"):
         shares = np.bincount(regimes, hourly, len(self.models)) / pattern.clock.week
         sizes = np.clip(1.5 * pattern.batch * shares, 256, 32_768).astype(np.int64).tolist()
         readers = [
-            _Reader(m._generate(rng, repeat(n))) for m, n in zip(self.models, sizes, strict=False)
+            _Reader(model._generate(rng, chain([size], repeat(max(size, 8192)))))
+            for model, size in zip(self.models, sizes, strict=False)
         ]
         bends = slot_bends(pattern.means)
         gap, work = gap_index(self.columns), work_index(self.columns)
@@ -75,6 +80,8 @@ class Within(Part, tag="calendar-within"):
             for part in _pieces(hours):
                 # 1. Take each regime's rows, and note where each hour's begin.
                 regime = regimes[part.of_week]
+                if self.surge is not None:
+                    regime[part.surged] = self.surge
                 order = np.argsort(regime, kind="stable")
                 begins = np.empty_like(order)
                 begins[order] = np.cumsum(part.counts[order]) - part.counts[order]
@@ -109,12 +116,12 @@ class Within(Part, tag="calendar-within"):
                 day += batch
 
     def _state(self) -> dict[str, Any]:
-        keys = "models", "regimes", "work_level", "most_work"
+        keys = "models", "regimes", "surge", "work_level", "most_work"
         return {key: getattr(self, key) for key in keys}
 
 
 def slot_bends(means: Floats) -> Floats | None:
-    """For each hour of the week, the share of its arrivals before each slot's edge; None if flat."""
+    """By hour of the week, the share of its arrivals before each slot's edge; None if flat."""
     if means.shape[2] == 1:
         return None
     slots = means.reshape(-1, means.shape[2])
@@ -168,7 +175,7 @@ def _pieces(hours: Hours, most: int = 65_536) -> Iterator[Hours]:
     """The hours in runs of about ``most`` arrivals, so that a busy day needs little memory."""
     piece = (np.cumsum(hours.counts) - hours.counts) // most
     edges = np.append(np.flatnonzero(np.diff(piece, prepend=-1)), len(piece))
-    for begin, end in zip(edges[:-1], edges[1:], strict=True):
+    for begin, end in pairwise(edges):
         yield Hours(*(field[begin:end] for field in hours))
 
 
