@@ -10,7 +10,7 @@ ABOVE_ZERO = 2.0**-100
 _LANES = 12
 
 
-@jit
+@jit(steps=lambda counts, _: counts.size)
 def alias_tables(counts: Ints, firsts: Ints) -> tuple[Floats, Ints]:
     """Walker's alias tables for each run ``counts[firsts[s]:firsts[s + 1]]``, by Vose's method.
 
@@ -45,7 +45,7 @@ def alias_tables(counts: Ints, firsts: Ints) -> tuple[Floats, Ints]:
     return keep, other
 
 
-@jit(inline="always")
+@jit(steps=lambda *_: 0, inline="always")  # `walk` has counted them
 def _step(slots: np.ndarray, first: int, size: int, u: float) -> tuple[int, int, int]:
     """Draw a cell from a run of ``slots``, with the first slot and the size of the next run.
 
@@ -58,7 +58,7 @@ def _step(slots: np.ndarray, first: int, size: int, u: float) -> tuple[int, int,
     return slots[slot, side + 1], slots[slot, side + 2], slots[slot, side + 3]
 
 
-@jit
+@jit(steps=lambda slots, start, hub, u, cells: u.size)
 def walk(slots: np.ndarray, start: int, hub: int, u: Floats, cells: np.ndarray) -> None:
     """Fill ``cells`` with the steps that follow the cell ``start``, from two rows of uniforms.
 
@@ -87,7 +87,7 @@ def walk(slots: np.ndarray, start: int, hub: int, u: Floats, cells: np.ndarray) 
             t += 1
 
 
-@jit
+@jit(steps=lambda cells, boxes, sides, u: u.size)
 def place_in_boxes(cells: np.ndarray, boxes: np.ndarray, sides: Floats, u: Floats) -> None:
     """Turn ``u[d, t]`` into a uniform point of side ``boxes[cells[t], d]``: its top and width."""
     for d in range(u.shape[0]):
