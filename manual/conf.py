@@ -33,11 +33,11 @@ nb_ipywidgets_js: dict[str, dict[str, str]] = {}
 # The reference
 default_role = "py:obj"
 autosummary_generate = False
-autodoc_typehints = "description"
-autodoc_typehints_description_target = "documented_params"
+autodoc_typehints = "none"  # the docstrings give the types in words
 autodoc_preserve_defaults = True
 napoleon_google_docstring = False
 napoleon_use_ivar = True
+napoleon_use_param = False
 napoleon_use_rtype = False
 python_maximum_signature_line_length = 90
 toc_object_entries_show_parents = "hide"

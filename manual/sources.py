@@ -76,11 +76,12 @@ def _children(page: Path) -> str:
     start, look_up = ["docs/tutorial", "docs/how-to/index"], ["docs/api", "docs/command-line"]
     guide = [name for name in dict.fromkeys(listed + every) if name not in start + look_up]
     lessons = [f"notebooks/{path.stem}" for path in sorted((ROOT / "notebooks").glob("*.ipynb"))]
+    modules = [f"reference/{name}" for name in _modules_with_names()]
     return (
         _toctree(start, "Start")
         + _toctree([*guide, "data/index"], "Guide")
         + _toctree(lessons, "Lessons")
-        + _toctree([*look_up, *(f"reference/{name}" for name in _modules_with_names())], "Reference")
+        + _toctree(look_up + modules, "Reference")
     )
 
 

@@ -40,7 +40,7 @@ class VCAPP(TransformedVARMA, tag="vcapp"):
     marginals : PhaseType or DiscretePhaseType, or a list of them
         An acyclic distribution for each column.
     base : VARMA, optional
-        Z. Without it the values are independent.
+        The process Z. Without it the values are independent.
     refinement : int
         Only the choice of series carries correlation. A value c above 1 splits the series of every
         hyper-Erlang marginal into finer ones: the distribution stays the same, and the share of
