@@ -8,6 +8,7 @@ from corrlib.simulators.adapters import (
     simpy_arrivals,
 )
 from corrlib.simulators.matrices import export_matrices
+from corrlib.simulators.rates import rate_table
 from corrlib.simulators.writers import export
 
 __all__ = [
@@ -17,5 +18,6 @@ __all__ = [
     "ciw_service",
     "export",
     "export_matrices",
+    "rate_table",
     "simpy_arrivals",
 ]

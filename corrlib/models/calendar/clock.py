@@ -130,6 +130,16 @@ def duration(name: str, value: Duration) -> pd.Timedelta:
     raise CorrlibError(f"{name} must be a length of time, such as 7d, 8h or 15min, not {value!r}")
 
 
+def after(start: pd.Timestamp, length: pd.Timedelta) -> pd.Timestamp:
+    """The time ``length`` later; whole days are days of the wall clock."""
+    try:
+        if length.value % DAY or start.tz is None:
+            return start + length
+        return Clock(zone=zone_of(start)).local(start.tz_localize(None) + length)
+    except (ValueError, OverflowError):
+        raise CorrlibError(f"{length} after {start} is past the year 2261; ask for less") from None
+
+
 def in_words(nanoseconds: int) -> str:
     """A length of time in its largest whole unit."""
     units = {"d": DAY, "h": 3600 * SECOND, "min": 60 * SECOND}

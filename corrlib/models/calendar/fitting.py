@@ -52,12 +52,15 @@ def _longest(table: Table) -> float:
 
 
 def fit_pattern(record: Record, grain: int) -> tuple[Pattern, Cycle]:
-    """The pattern, and the fit to the hours behind it. The data show nothing within ``grain`` ns."""
+    """The pattern, and the fit behind it. The data show nothing within ``grain`` nanoseconds."""
     clock, first = record.clock, record.first
     hourly = record.counts.sum(axis=2)
     if not hourly[record.seen].any():
         raise CorrlibError("no whole hour of the trace has an arrival; give more rows")
     cycle = fit_cycle(hourly, record.seen, first, clock.week)
+    if (unseen := ~record.seen.any(axis=0)).any() and _is_cut_short(record):
+        cycle.hourly[:, unseen] = cycle.hourly[:, ~unseen].mean(axis=1, keepdims=True)
+        cycle.error[:, unseen] = 0.0
     weekday = (first + np.arange(len(hourly))) % clock.week
     ordinary = record.counts * (cycle.used & ~cycle.surged)[..., None]
     shares = split_hours(ordinary, weekday, cycle.groups, cycle.hourly, clock.hour // grain)
@@ -79,6 +82,11 @@ def fit_pattern(record: Record, grain: int) -> tuple[Pattern, Cycle]:
     return pattern, cycle
 
 
+def _is_cut_short(record: Record) -> bool:
+    """Whether part of a day runs through the small hours, and so is no day's opening hours."""
+    return bool(record.seen[:, :3].any())
+
+
 def warn_of_unseen(record: Record) -> None:
     """Say what a short trace leaves to assumption."""
     clock, assumed = record.clock, []
@@ -86,7 +94,8 @@ def warn_of_unseen(record: Record) -> None:
     if unseen := [n for w, n in enumerate(clock.day_names()) if w not in days % clock.week]:
         assumed.append(f"{', '.join(unseen)} are taken to be like the days that it has")
     if missing := HOURS - record.seen.any(axis=0).sum():
-        assumed.append(f"the {missing} of 24 hours that it lacks are taken to be closed")
+        taken = "to be like its others" if _is_cut_short(record) else "to be closed"
+        assumed.append(f"the {missing} of 24 hours that it lacks are taken {taken}")
     if len(days) < 3:
         assumed.append("how much days differ is a guess")
     if assumed:

@@ -25,6 +25,7 @@ from corrlib.models.calendar.clock import (
     Clock,
     Duration,
     Moment,
+    after,
     duration,
     in_words,
     moment,
@@ -264,7 +265,7 @@ class Calendar(Model, tag="calendar"):
         DataFrame
             ``time`` and the trace's other columns.
         """
-        return pd.concat(frames_between(self, start, end, rng), ignore_index=True)
+        return pd.concat(frames_until(dated(self, start), end, rng), ignore_index=True)
 
     def expected(self, start: Moment, end: Moment, interval: Duration | None = None) -> pd.Series:
         """The arrivals to expect in each interval of a period, if its days are ordinary.
@@ -279,7 +280,7 @@ class Calendar(Model, tag="calendar"):
         Returns
         -------
         Series
-            Indexed by when each interval begins.
+            Indexed by when each interval begins; ``attrs["seconds"]`` is their length.
         """
         model = self.starting(start)
         pattern = model._cycle()
@@ -295,7 +296,9 @@ class Calendar(Model, tag="calendar"):
         means = pattern.expected(day, shown.max() // pattern.means[0].size + 1, self._slow())
         running = np.append(0.0, np.cumsum(means.ravel()[shown]))
         arrivals = np.diff(np.interp(edges - midnight, real - midnight, running))
-        return pd.Series(arrivals, clock.times(edges[:-1]).rename("time"), name="arrivals")
+        series = pd.Series(arrivals, clock.times(edges[:-1]).rename("time"), name="arrivals")
+        series.attrs["seconds"] = width / SECOND
+        return series
 
     def starting(self, start: Moment) -> Self:
         """This model, with `sample`, `stream`, the adapters and the exports beginning at ``start``.
@@ -341,10 +344,7 @@ class Calendar(Model, tag="calendar"):
         # Another period: a start within the trace moves past its end, by whole cycles.
         clock, start = self._pattern.clock, self._start
         cycles = max(0, -((clock.day_of(start) - self._pattern.level.end) // clock.week))
-        if cycles:
-            start = clock.local(
-                start.tz_localize(None) + pd.Timedelta(cycles * clock.week * clock.day)
-            )
+        start = after(start, pd.Timedelta(cycles * clock.week * clock.day)) if cycles else start
         return self._replace(start=start, seed=int(rng.integers(2**53)))
 
     def _scaled(self, rate: float, factors: Mapping[int, float]) -> Model:
@@ -506,13 +506,14 @@ class Calendar(Model, tag="calendar"):
         }
 
 
-def frames_between(
-    model: Calendar, start: Moment, end: Moment, rng: Seed
-) -> Iterator[pd.DataFrame]:
-    """The rows of ``model.between(start, end, rng)`` in pieces, in constant memory."""
-    model = model.starting(start)
+def dated(model: Calendar, start: Moment) -> Calendar:
+    """The model from ``start`` on, with a column ``time`` whatever its trace had."""
     dtype = model._columns[model._place].dtype if model._is_dated else "datetime64[ns]"
-    model = model._timed_by(Column("time", dtype, role="other"))
+    return model.starting(start)._timed_by(Column("time", dtype, role="other"))
+
+
+def frames_until(model: Calendar, end: Moment, rng: Seed) -> Iterator[pd.DataFrame]:
+    """The rows of a `dated` model before ``end``, in pieces, in constant memory."""
     origin, tick = model._grid()
     stop = (model._period(end)[1].value - origin) / tick
     for block in model._blocks(rng):
@@ -520,6 +521,30 @@ def frames_between(
         yield model._frame(np.array([column[:rows] for column in block]))
         if rows < len(block[0]):
             return
+
+
+def plain_period(model: Calendar, start: Moment | None) -> tuple[Calendar, Moment, Moment]:
+    """A model and one cycle of it: from ``start``, or else its profile alone from a Monday."""
+    clock = model._cycle().clock
+    cycle = pd.Timedelta(clock.day * clock.week)
+    if start is None:
+        return Calendar(model.profile, period=cycle), MONDAY, MONDAY + cycle
+    return model, start, after(moment("start", start), cycle)
+
+
+def lost_in_rates(model: Calendar) -> list[str]:
+    """What the model has that Poisson arrivals at its rates have not."""
+    pattern, within = model._cycle(), model._within
+    totals = pattern.means.sum(axis=(1, 2))
+    daily = np.sqrt(totals @ pattern.level.noise**2 / totals.sum() + pattern.level.drift**2)
+    others = [c.name for i, c in enumerate(model._columns) if i != model._place]
+    lost = {
+        f"how days differ (by {daily:.0%})": daily >= 0.005,
+        "how hours differ": pattern.scatter.cv.any() or pattern.scatter.dispersion != 1,
+        "the bursts within an hour": gap_index(within.columns) is not None,
+        f"the columns {others}": others,
+    }
+    return [text for text, held in lost.items() if held]
 
 
 def _plain_pattern(profile: Any, period: Duration | None, day_cv: float, hour_cv: float) -> Pattern:

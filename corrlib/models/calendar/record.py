@@ -280,7 +280,8 @@ def _window(days: Ints) -> tuple[int, int]:
         distinct = distinct[firsts[last] : last + 1]
         warnings.warn(
             f"a fit covers at most {_MOST_DAYS:,} days or periods, so "
-            f"{1 - held[last] / len(days):.1%} of the rows are left out; select the stretch that you want",
+            f"{1 - held[last] / len(days):.1%} of the rows are left out; select the stretch that "
+            "you want",
             CorrlibWarning,
             stacklevel=2,
         )
