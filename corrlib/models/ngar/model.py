@@ -96,6 +96,7 @@ class NGAR(Correlated, tag="ngar"):
 
     _description = "an autoregression whose errors have any distribution"
     _needs = ("numbers", "few columns")
+    _limits = ("short memory",)
 
     def __init__(
         self,
