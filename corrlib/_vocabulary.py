@@ -58,7 +58,7 @@ _IDENTIFIER = _any_word(
 )
 AMOUNT = _any_word(r"\w*size|\w*bytes?|k?bits?|length|len|count|tokens?|amount|price|volume")
 BEGINS = _any_word(r"start\w*|begin\w*|began")
-ENDS = _any_word(r"end|endtime|ende|ended|finish\w*|complet\w*|stop\w*|depart\w*")
+ENDS = _any_word(r"end|endtime|ende|ended|ending|finish\w*|complet\w*|stop\w*|depart\w*")
 RUN_TIME = _any_word(r"(run|service|exec|execution) ?time|\w*duration|\w*dauer|elapsed\w*")
 WAIT = _any_word(r"wait\w*|queue\w*|delay|hold|ring\w*|limit|timelimit|requested|planned")
 MEMORY = _any_word(r"\w*mem\w*|\w*size|\w*bytes?|\w*rss|ram|disk|storage|read|writ\w*|vm\w*")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-_LENGTHS = {"years": 31_557_600, "days": 86400, "h": 3600, "min": 60, "s": 1}
+_LENGTHS: dict[str, float] = {"years": 31_557_600, "days": 86400, "h": 3600, "min": 60, "s": 1}
 _FRACTIONS = {"ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
 
 

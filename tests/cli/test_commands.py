@@ -65,7 +65,7 @@ def test_a_missing_value_warns_describe_and_stops_fit(run, tmp_path):
     assert json.loads(out)["columns"]["a"]["mean"] == 2.5
     assert (status, err.count("\n"), err.startswith("corrlib: warning: holes.csv")) == (0, 1, True)
     status, _, err = run("fit holes.csv --model iid -o new.json")
-    assert (status, err.count("\n"), "line 3" in err) == (1, 1, True)
+    assert (status, err.count("\n"), "--missing drop" in err) == (1, 1, True)
     assert run("fit holes.csv --model iid -o new.json --missing drop")[0] == 0
 
 

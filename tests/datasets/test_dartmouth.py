@@ -1,4 +1,5 @@
 import gzip
+import shutil
 import tarfile
 
 import dpkt
@@ -142,3 +143,31 @@ def test_the_synthetic_campus_follows_its_seed(tmp_path):
         for name, seed in (("a", 1), ("b", 1), ("c", 2))
     ]
     assert tables[0] == tables[1] != tables[2]
+
+
+@pytest.mark.parametrize("packing", [None, "gztar", "zip"])
+def test_files_that_are_no_data_are_skipped_and_listed(movement, table, tmp_path, packing):
+    traffic = tmp_path / "traffic"
+    traffic.mkdir()
+    table.to_csv(traffic / "flows.csv.gz", index=False)
+    with open(traffic / "quiet.pcap", "wb") as handle:
+        dpkt.pcap.Writer(handle)
+    others = {
+        "index.html": "<!DOCTYPE html><html><body>Index of /</body></html>",
+        "devices.txt": f"{ANN} laptop\n{BEN} phone\n",
+        "counts.txt": "2001 laptops\n2002 phones\n",
+        "empty": "",
+    }
+    for folder in (movement, traffic):
+        for name, content in others.items():
+            (folder / name).write_text(content)
+    paths = [movement, traffic]
+    if packing:
+        paths = [shutil.make_archive(str(path), packing, path) for path in paths]
+    with pytest.warns(match="skipped 5 files") as caught:
+        visits = read_dartmouth(*paths, min_entries=1)
+    assert [part.to_numpy().tolist() for part in visits] == EXPECTED
+    movement_line, traffic_line = (str(warning.message) for warning in caught)
+    assert all(name in line for name in others for line in (movement_line, traffic_line))
+    assert "quiet.pcap" in traffic_line
+    assert "quiet.pcap" in visits[0].attrs["reading"][-1]

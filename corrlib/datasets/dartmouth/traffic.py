@@ -62,9 +62,9 @@ def read_traffic(
                 yield from _from_capture(content, reading, users)
             else:
                 fields = as_fields(read_content(content, "", reading), reading)
-                places = _places([field.name for field in fields])
+                user, time, size = (fields[i] for i in _places([f.name for f in fields]))
                 needed = True
-                yield _from_table(*(fields[i] for i in places), users)
+                yield _from_table(user, time, size, users)
         except CorrlibError as error:
             damaged = error.__cause__ is not None and not needed and _CAPTURE.search(name or "")
             if not name or damaged or (needed and not isinstance(error, EmptyCaptureError)):

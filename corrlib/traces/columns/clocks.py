@@ -19,6 +19,7 @@ NANOSECOND = UNITS["ns"][1]
 YEAR = 31_557_600
 
 _SINCE_1970 = (3e8, 4.2e9)  # 1979 to 2103
+_USUAL = (1.1e9, 2.05e9)  # 2005 to 2035
 _FROM_1601, _FROM_YEAR_1 = 11_644_473_600, 62_135_596_800
 # What counts from a known day: its tick, its seconds before 1970, and the times it is taken for.
 _EPOCHS = {
@@ -64,9 +65,9 @@ class Clock:
         ticks = self.ticks[rows] + (self.ahead if isinstance(self.ahead, int) else self.ahead[rows])
         each = self.tick / NANOSECOND
         first = round((self.zero + Fraction(ticks[0].item())) * each)
-        if max(abs(first), float(np.ptp(ticks)) * each + first) >= 2**63:
-            raise OverflowError
         ticks -= ticks[0]
+        if any(abs(first + float(end) * each) >= 2**63 for end in (ticks.min(), ticks.max())):
+            raise OverflowError
         if ticks.dtype.kind == "f" or each.denominator > 1:
             return first + np.rint(ticks * float(each)).astype(np.int64)
         return first + ticks * each.numerator
@@ -108,8 +109,7 @@ def read_clocks(fields: list[Field]) -> dict[Field, Clock]:
             clock = _from_dates(field, {k: v for k, v in found.items() if k in shared} or found)
         else:
             clock = _from_numbers(field) if field.kind == "number" else _from_durations(field)
-        doubts = (field.doubt, field.day and field.day.doubt, clock.doubt)
-        clock.doubt = next(filter(None, doubts), "")
+        clock.doubt = field.doubt or (field.day or field).doubt or clock.doubt
         clocks[field] = clock
     return clocks
 
@@ -151,7 +151,10 @@ def _from_numbers(field: Field) -> Clock:
         tick, before, _ = _EPOCHS[epoch]
         fine, spelling = tick / 10**decimals, epoch if said else f"{epoch}, by their size"
         clock = Clock(ticks, known, fine, f"{spelling} (UTC)", zero - int(before / fine), True)
-        if not said and span * tick > 3 * YEAR:
+        # A count of microseconds since a machine started can look the same, but is far slower.
+        first, mean_gap = float(values.min()) * tick - before, span * tick / len(values)
+        slow = mean_gap > (3600 if _USUAL[0] < first < _USUAL[1] else 60) and field.is_whole
+        if not said and (span * tick > 3 * YEAR or (slow and not before)):
             clock.doubt = (
                 f"{field} was taken for {epoch}, and then spans {lasting(span * tick)}; "
                 f"give its unit with {remedy}"
@@ -160,8 +163,8 @@ def _from_numbers(field: Field) -> Clock:
     word, tick = UNITS[said or field.source.usual_unit or "s"]
     spelling = word if said else f"numbers, taken to be {word} (--time-unit says otherwise)"
     clock = Clock(ticks, known, tick / 10**decimals, spelling, zero)
-    # Seconds are the custom for short gaps with decimals. Whole numbers may count anything.
-    if not said and span and (field.is_whole or span > min(60 * len(values), YEAR)):
+    # Seconds are the custom for short gaps with many decimals. Other numbers may be anything.
+    if not said and span and (_decimals(field) < 3 or span > min(60 * len(values), YEAR)):
         clock.doubt = (
             f"{field} has no unit; {word} are a guess, by which it spans {lasting(span * tick)}; "
             f"give the unit with {remedy}"
@@ -170,6 +173,8 @@ def _from_numbers(field: Field) -> Clock:
 
 
 def _decimals(field: Field) -> int:
+    if field.is_whole:
+        return 0
     return max(len(cell.replace(",", ".").partition(".")[2]) for cell in field.sample)
 
 

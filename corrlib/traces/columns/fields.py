@@ -81,7 +81,7 @@ class Field:
     @property
     def is_text(self) -> bool:
         """Whether the cells are still text, plain or as codes into a list of texts."""
-        return self.cells.type == TEXT or pa.types.is_dictionary(self.cells.type)
+        return _is_text(self.cells)
 
     def cell(self, row: int | np.integer) -> str:
         """A cell as the file has it, and where."""
@@ -230,7 +230,7 @@ class Field:
     def words(self, unread: np.ndarray) -> Ints:
         """The rows that are ``unread`` though they are not spelt as a missing value."""
         rows = np.flatnonzero(unread)
-        if self.written.type != TEXT:
+        if not _is_text(self.written):
             return rows[:0]
         return rows[_present(self.written.take(rows)).is_valid().to_numpy(zero_copy_only=False)]
 
@@ -271,6 +271,10 @@ class Field:
 def composed(text: str) -> str:
     """Some systems save é as e and an accent."""
     return unicodedata.normalize("NFC", text)
+
+
+def _is_text(cells: pa.Array) -> bool:
+    return cells.type == TEXT or pa.types.is_dictionary(cells.type)
 
 
 def _spread(cells: pa.Array) -> pa.Array:

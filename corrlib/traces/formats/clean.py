@@ -14,6 +14,7 @@ import pyarrow.csv
 
 from corrlib._vocabulary import CODES, meaning, mentions
 from corrlib.errors import CorrlibError
+from corrlib.traces.formats import slurm
 from corrlib.traces.formats.delimited import COMMENT, read_delimited
 from corrlib.traces.formats.layout import PADDING
 from corrlib.traces.formats.lines import as_utf8, matching, split_lines
@@ -92,8 +93,11 @@ def read_clean(content: Content, reading: Reading) -> Source | None:
 def _type(name: str, cells: pa.Array, separator: str) -> pa.DataType:
     """A type that loses nothing which the second pass needs, such as a time's exact decimals."""
     filled = cells.filter(pc.not_equal(cells, ""))
-    if not len(filled) or mentions(name, CODES) or name.lower().startswith(("jobid", "jobname")):
+    text = _LABELS if len(filled.unique()) < len(filled) / 10 else _TEXT
+    if not len(filled) or name.lower() in slurm.RESPELLED:
         return _TEXT
+    if mentions(name, CODES):
+        return text
     for pattern, kind in (
         (f"{_ISO}$", pa.timestamp("ns")),
         (f"{_ISO}Z$", pa.timestamp("ns", "UTC")),
@@ -107,7 +111,7 @@ def _type(name: str, cells: pa.Array, separator: str) -> pa.DataType:
         steady = abs(np.corrcoef(np.argsort(values), np.arange(len(values)))[0, 1]) > 0.5
         timelike = steady or meaning(name) in ("stamp", "time") or not matching(filled, r"\.").any()
         return _TEXT if timelike or separator != "," else pa.float64()
-    return _LABELS if len(filled.unique()) < len(filled) / 10 else _TEXT
+    return text
 
 
 def _tidy(cells: pa.Array) -> pa.Array:

@@ -11,13 +11,11 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from corrlib._types import Ints
-from corrlib._vocabulary import gap_rank, meaning
 from corrlib.errors import CorrlibError
 from corrlib.traces.formats.layout import PADDING, WORDS, Layout, Line, find_layout
 from corrlib.traces.formats.lines import joined, matching
 from corrlib.traces.formats.source import Source, check_size
 from corrlib.traces.options import SPACES, WHOLE_LINE, Reading
-from corrlib.traces.spelling import is_clock, is_date
 from corrlib.traces.wording import counted, option, quoted
 
 _BLANK = '^[\\s,;|"\x1a\xa0]*$'
@@ -138,7 +136,7 @@ def _split_at_spaces(
     body: pa.Array, kept: Ints, layout: Layout, reading: Reading
 ) -> list[pa.Array]:
     """A row with too few or too many fields keeps only its time, as the rest cannot be placed."""
-    token, width, timed = layout.token, len(layout.names), _leading_times(layout)
+    token, width, timed = layout.token, len(layout.names), layout.timed
     parts, irregular = [], []
     for start in range(0, len(body), _BATCH):
         text = pc.utf8_trim(body[start : start + _BATCH], PADDING)
@@ -158,22 +156,9 @@ def _split_at_spaces(
         masks = [counts <= i if i < timed else ~regular for i in range(width)]
         places = [pa.array(firsts + i, mask=mask) for i, mask in enumerate(masks)]
         parts.append([cells.take(column).fill_null("") for column in places])
-    if timed and len(odd := np.concatenate(irregular)):
-        reading.warn(
-            f"{counted(len(odd), 'line')} had other than {width} fields, from line {odd[0] + 1}; "
-            "of those only the time was read"
-        )
+    if timed:
+        tell_of_irregular(np.concatenate(irregular), reading)
     return [pa.concat_arrays(column) for column in zip(*parts, strict=True)]
-
-
-def _leading_times(layout: Layout) -> int:
-    """How many fields it takes to reach the time, if that is in one of the first two columns."""
-    row, names = layout.body[-1], layout.names
-    for i in range(min(2, len(row), len(names)))[::-1]:
-        named = meaning(names[i]) in ("stamp", "time") or gap_rank(names[i]) is not None
-        if named or is_date(row[i]) or is_clock(row[i]):
-            return i + 1
-    return 0
 
 
 def _columns_ruled_off(lines: pa.Array) -> pa.Array:
@@ -199,7 +184,7 @@ def _split_slowly(
     places: list[int] = []
     overlong: list[int] = []
     width = len(layout.names)
-    ends_in_text = len(layout.values) > 0 and width - 1 not in layout.values
+    ends_in_text = layout.header and layout.values and width - 1 not in layout.values
 
     def rows() -> Iterator[list[str]]:
         between = True
@@ -219,11 +204,14 @@ def _split_slowly(
         try:
             for cells in reader:
                 if "".join(cells[width:]).strip():
-                    if not ends_in_text or layout.count_values(cells) < len(layout.values):
+                    if ends_in_text and layout.count_values(cells) == len(layout.values):
+                        cells[width - 1] = layout.separator.join(cells[width - 1 :])
+                    elif layout.timed and layout.count_values(cells[: layout.timed]):
+                        cells = cells[: layout.timed]
+                        overlong.append(places[-1])
+                    else:
                         remedy = f"mend it, or check {option('separator')}"
                         raise _irregular(places[-1], len(cells), width, remedy)
-                    overlong.append(places[-1])
-                    cells[width - 1] = layout.separator.join(cells[width - 1 :])
                 between = True
                 yield cells[:width] + [""] * (width - len(cells))
         except csv.Error as error:
@@ -234,13 +222,18 @@ def _split_slowly(
     parts, source = [], rows()
     while batch := list(islice(source, _BATCH)):
         parts.append([pa.array(column, pa.large_string()) for column in zip(*batch, strict=True)])
-    if overlong:
-        reading.warn(
-            f"{counted(len(overlong), 'line')} had too many fields, from line {overlong[0] + 1}; "
-            "the rest was taken for a part of the last column"
-        )
+    tell_of_irregular(np.array(overlong), reading)
     columns = (pa.concat_arrays(column) for column in zip(*parts, strict=True))
     return [pc.utf8_trim(column, PADDING) for column in columns], np.array(places)
+
+
+def tell_of_irregular(places: Ints, reading: Reading) -> None:
+    """Warn of the lines whose fields cannot be matched with the columns."""
+    if len(places):
+        reading.warn(
+            f"{counted(len(places), 'line')} had too few or too many fields, from line "
+            f"{places[0] + 1}; of those only the time was read"
+        )
 
 
 def _irregular(place: int, count: int, width: int, remedy: str) -> CorrlibError:

@@ -8,6 +8,7 @@ from corrlib.traces.formats import (
     delimited,
     json,
     logs,
+    pairs,
     parquet,
     slurm,
     swf,
@@ -54,7 +55,9 @@ def _read_lines(text: bytes, name: str, reading: Reading) -> Source:
     if swf.is_swf(lines, name):
         return swf.read_swf(lines, reading)
     told = reading.separator is not None or reading.header_line is not None
-    for read in () if told else (w3c.read_w3c, tcpdump.read_tcpdump, logs.read_log):
+    for read in (
+        () if told else (w3c.read_w3c, tcpdump.read_tcpdump, pairs.read_pairs, logs.read_log)
+    ):
         if source := read(lines, reading):
             return source
     return delimited.read_delimited(lines, reading)

@@ -49,7 +49,8 @@ def read_json(text: bytes, reading: Reading) -> Source | None:
 
 def _values(text: str, lines: list[int], reading: Reading) -> Iterator[Any]:
     """Each value at the top level, whose line goes to ``lines``. Other lines are passed over."""
-    place, line, bad = 0, 1, []
+    place, line = 0, 1
+    bad: list[int] = []
     while (start := _SPACE.match(text, place).end()) < len(text):  # type: ignore[union-attr]
         line += text.count("\n", place, start)
         end = text.find("\n", start) % (len(text) + 1)
@@ -118,7 +119,7 @@ def _flat(row: Any, lists: dict[str, None], path: str = "") -> dict[str, str]:
     """A record's values as text. Those of a bare list are named by their place, after a NUL."""
     if not isinstance(row, dict):
         row = {f"\0{i}": value for i, value in enumerate(row if isinstance(row, list) else [row])}
-    cells = {}
+    cells: dict[str, str] = {}
     for name, value in row.items():
         if isinstance(value, dict):
             cells |= _flat(value, lists, f"{path}{name}.")

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
 
-from corrlib._vocabulary import meaning, unit_called
+from corrlib._vocabulary import gap_rank, meaning, unit_called
 from corrlib.errors import CorrlibError
 from corrlib.traces.formats.source import check_size
 from corrlib.traces.options import SPACES, WHOLE_LINE, Reading
@@ -21,7 +21,7 @@ Row = tuple[int, list[str]]
 
 PADDING = " \t\n\xa0\u3000\ufeff"
 WORDS = r'"[^"]*"|\S+'
-_PHRASES = rf'(?i)"[^"]*"|\[[^\]]*\]|{STAMP}(?:\s|$)|[a-z]\S* [(\[][^)\]]*[)\]]|\S+'
+_PHRASES = rf'(?i)"[^"]*"|\[[^\]]*\]|{STAMP}(?:\s|$)|[a-z]\S* [(\[][^)\]:]*[)\]]|\S+'
 _ALIGNED = r"\S+(?: \S+)*"
 _UNIT = re.compile(r"[(\[].*[)\]]|-*|%|units?|[kmg]?i?(b|bits?|bytes?)(/s|ps)?|count|tokens", re.I)
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg)\b", re.I)
@@ -30,6 +30,10 @@ _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg)
 @lru_cache(maxsize=4096)
 def _is_value(cell: str) -> bool:
     return (is_number(cell) and " " not in cell) or is_date(cell) or is_clock(cell)
+
+
+def _is_time(cell: str) -> bool:
+    return is_date(cell) or is_clock(cell) or bool(re.fullmatch(r"1\d{9}(\d{3})*(\.\d+)?", cell))
 
 
 @dataclass
@@ -107,6 +111,14 @@ class Layout:
         first = [cells[0] for cells in self.body if cells and cells[0].isdecimal()]
         steps = {int(b) - int(a) for a, b in pairwise(first) if len(a + b) < 40}
         return steps == {1} and any(cells[-1] for cells in self.body)
+
+    @cached_property
+    def timed(self) -> int:
+        """How many fields it takes to reach the time, if one of the first two columns has it."""
+        for i, (name, cell) in [*enumerate(zip(self.names, self.body[-1], strict=False))][1::-1]:
+            if meaning(name) in ("stamp", "time") or gap_rank(name) is not None or _is_time(cell):
+                return i + 1
+        return 0
 
     def count_values(self, cells: list[str]) -> int:
         """How many of the columns that usually hold a value do so in this row."""
@@ -190,6 +202,8 @@ class Layout:
         counting = [str(i) for i in self._all]
         if cells in (counting, ["", *counting[:-1]]) and self.width > 1:
             return not cells[0] or any("." in row[-1] for row in self.body)
+        if cells and (_is_time(cells[0]) or re.fullmatch(r"\d+\.\d+", cells[0])):
+            return False  # an event, with a word for one of its values
         texts = [cells[i] for i in self.values if cells[i:] and not _is_value(cells[i])]
         return any(text not in ABSENT and not re.search(r"\d", text) for text in texts)
 

@@ -57,12 +57,12 @@ _SERVERS = [
     ),
     _ACCESS,
 ]
-_MESSAGE_TIME = (
+MESSAGE_TIME = (
     r"^(?:<\d+>\d? ?|\[?[A-Z]+\]? +)?\[?"
     rf"(?P<time>(?i:{STAMP})|\d{{6}} \d{{6}}|\d\d:\d\d:\d\d[.,]?\d*)\]?:? "
 )
 _MESSAGES = Log(
-    "a log of messages, a row for each", rf"{_MESSAGE_TIME}(?:.{{0,60}}?\b{_LEVEL}\b)?", ("level",)
+    "a log of messages, a row for each", rf"{MESSAGE_TIME}(?:.{{0,60}}?\b{_LEVEL}\b)?", ("level",)
 )
 # nginx writes its $request_time with three decimals, under a name or as the first such number.
 _NAMED_SECONDS = r'\b(?:rt|request_time|req_time|reqtime)[=:] ?"?(?P<seconds>\d+\.\d+)'
@@ -114,13 +114,15 @@ def extract(lines: pa.Array, log: Log, reading: Reading, continued: bool = False
 
 def _are_messages(head: pa.Array) -> bool:
     """Whether lines start with a time and go on in sentences, unlike the rows of a table."""
-    timed = matching(head, _MESSAGE_TIME)
-    rests = pc.replace_substring_regex(head.filter(timed), _MESSAGE_TIME, "").to_pylist()
-    if len(rests) < 3 or not timed[:2].any():
+    timed = matching(head, MESSAGE_TIME)
+    rests = pc.replace_substring_regex(head.filter(timed), MESSAGE_TIME, "").to_pylist()
+    (times,) = pc.extract_regex(head.filter(timed), MESSAGE_TIME).flatten()
+    if len(rests) < 3 or not timed[:2].any() or not matching(times, r"\d:\d\d|\d{6}").all():
         return False
     for mark in "\t;|,":
         separates = {rest.count(mark) for rest in rests} == {rests[0].count(mark)} - {0}
-        if separates and (mark != "," or not timed[0]):
+        valued = any(is_number(cell.strip()) for cell in mark.join(rests[:9]).split(mark))
+        if separates and (mark != "," or valued or not timed[0]):
             return False
     rows = [re.findall(r'"[^"]*"|\S+', rest) for rest in rests]
     first = head[0].as_py()

@@ -8,6 +8,8 @@ from corrlib.traces.formats.source import Source
 from corrlib.traces.options import Reading
 from corrlib.traces.wording import counted
 
+RESPELLED = ("jobid", "jobidraw", "jobname", "state")
+"""The columns that are needed here as text."""
 _STEP = r"^\d[\d_+]*\.(?:ba|ex|in|\d|\+)"
 _SECONDS = ("elapsedraw", "cputimeraw")
 

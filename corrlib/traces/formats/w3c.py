@@ -6,10 +6,10 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from corrlib.traces.formats.delimited import tell_of_irregular
 from corrlib.traces.formats.lines import matching
 from corrlib.traces.formats.source import Source, check_size
 from corrlib.traces.options import Reading
-from corrlib.traces.wording import counted
 
 _FIELDS = r"^#[Ff]ields:?[ \t]+"
 _WEB = ("cs-method", "sc-status", "sc-bytes", "cs-bytes", "bytes", "time-taken")
@@ -34,11 +34,7 @@ def read_w3c(lines: pa.Array, reading: Reading) -> Source | None:
     regular = counts == np.array([len(layout) for layout in layouts])[section]
     if 2 * regular.sum() < len(rows):  # fields in quotation marks, or another separator
         return None
-    if not regular.all():
-        reading.warn(
-            f"{counted(np.count_nonzero(~regular), 'line')} had too few or too many fields, from "
-            f"line {rows[regular.argmin()] + 1}; of those only the time was read"
-        )
+    tell_of_irregular(rows[~regular], reading)
     columns, flat, firsts = [], cells.flatten(), np.cumsum(counts) - counts
     for name in names:
         place = np.array([layout.index(name) if name in layout else -1 for layout in layouts])[

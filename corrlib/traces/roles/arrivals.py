@@ -53,6 +53,7 @@ class Times:
         # A time that only some rows have, such as that of an appointment, would lose arrivals.
         filled = {field: self.clocks[field].known.sum() for field in among}
         among = [field for field in among if filled[field] >= _ALWAYS * max(filled.values())]
+        among = [f for i, f in enumerate(among) if not any(f.cells == g.cells for g in among[:i])]
         first = [f for f in among if all(self._precedes(f, g) for g in among if g is not f)]
         named = [f for f in among if f.mentions(ARRIVAL)]
         if len(named) == 1 and sum(self._precedes(named[0], f) for f in among if f not in named):
@@ -138,7 +139,7 @@ class Times:
                 f"the time is logged at the end, so the arrival is {field} earlier "
                 f"(--time takes a column as it is)"
             )
-            source.may_be_unordered = True
+            source.may_be_unordered, source.taken = True, field.name
             return clock.earlier(seconds)
         return clock
 
@@ -185,7 +186,7 @@ class Times:
             seconds = np.where(seconds < -period / 2, seconds + period, seconds)
             seconds = np.where(seconds > period * 0.75, seconds - period, seconds)
         later, earlier = np.count_nonzero(seconds > 0), np.count_nonzero(seconds < 0)
-        return bool(later) and earlier <= (1 - _ALWAYS) * (later + earlier)
+        return bool(later and earlier <= (1 - _ALWAYS) * (later + earlier))
 
     def _is_attribute(self, field: Field, other: Field) -> bool:
         """Whether ``field`` belongs to something that has many of the events in ``other``."""
@@ -200,7 +201,9 @@ class Times:
         spread, their_spread = (np.ptp(np.quantile(x, [0.1, 0.9])) for x in (a, b))
         if spread > 3 * their_spread > 0 and self._precedes(field, other):  # such as a signing-up
             return bool(np.mean(np.diff(a) < 0) > 0.2)
-        if field.distinct > 0.8 * other.distinct or field.day:
+        staged = field.mentions(ARRIVAL) or field.mentions(BEGINS)  # a batch may arrive as one
+        staged = staged and (other.mentions(BEGINS) or other.mentions(ENDS))
+        if staged or field.day or field.distinct > 0.8 * other.distinct:
             return False
         return field.distinct == 1 or any(
             _determines(case, field)

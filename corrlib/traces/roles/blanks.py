@@ -24,8 +24,10 @@ def usable_rows(lacking: dict[Field, np.ndarray], key: Field | None, reading: Re
         if len(words):
             what = "a time like the others" if field.kind == "date" else "a number"
             fact = f"{field} has {field.cell(words[0])}, which is not {what}"
-        # A file that was cut starts or ends within a row.
-        wrong = ((words > 0) & (words < len(mask) - 1)).any() if field is key else len(words)
+        wrong = len(words) > 0
+        if field is key and not mask.all():  # a file may be cut within a row, or end in remarks
+            wrong = bool(((words > 0) & (words < len(mask) - mask[::-1].argmin())).any())
+            wrong |= len(words) > max(_FEW * len(mask), 5)
         if reading.missing == "drop":
             lost.append(mask)
             reading.note(f"dropped, as asked: {fact}")
@@ -54,7 +56,7 @@ def usable_rows(lacking: dict[Field, np.ndarray], key: Field | None, reading: Re
 def tell_of_dropped(rows: Ints, clock: Clock | None, gaps: Field | None, reading: Reading) -> None:
     """Say how the rate of arrivals changed, where only ``rows`` are left."""
     if clock is not None:
-        before = np.count_nonzero(clock.known)
+        before = int(clock.known.sum())
         change = f"their rate is {1 - len(rows) / before:.1%} lower than in the file"
     elif gaps is not None:
         known = gaps.values[np.isfinite(gaps.values)]

@@ -1,15 +1,16 @@
 """The rows and columns of the result, with their roles recorded on them."""
 
+from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
-from corrlib._column import Column
 from corrlib._record import record_roles
-from corrlib._roles import Roles, assign_roles, roles_of
-from corrlib._types import Floats, Ints, Name
-from corrlib._vocabulary import DIFFERENCE, UNITS, unit_called, work_rank
+from corrlib._types import Floats, Ints
+from corrlib._vocabulary import ENDS, UNITS
 from corrlib.errors import CorrlibError
 from corrlib.traces.columns.clocks import Clock, Rows
 from corrlib.traces.columns.fields import Field
@@ -19,10 +20,18 @@ from corrlib.traces.roles.modelled import Plan
 from corrlib.traces.roles.order import RESTART, Timeline
 from corrlib.traces.roles.overview import overview_of_counts, overview_of_events
 from corrlib.traces.roles.sense import check_gaps
+from corrlib.traces.roles.values import (
+    Values,
+    field_called,
+    narrowed,
+    roles_and_units,
+    tell_of_units,
+    values_of,
+    without_twins,
+)
 from corrlib.traces.wording import counted, listed, option
 
 TIME = "time"
-Values = dict[Field, np.ndarray | pd.Categorical]
 
 
 def build_frames(plan: Plan, reading: Reading) -> tuple[list[pd.DataFrame], str]:
@@ -33,8 +42,10 @@ def build_frames(plan: Plan, reading: Reading) -> tuple[list[pd.DataFrame], str]
         raise CorrlibError(f"no column is taken for timestamps; name one with {option('time')}")
 
     # 1. The values, and the rows that can be placed in time.
-    values = {f: _values(f, f in plan.named.values()) for f in plan.kept if f is not time}
-    own_gaps = None if time or counts else _called(_roles(values, plan)[0].gap, values)
+    values = {f: values_of(f, f in plan.named.values()) for f in plan.kept if f is not time}
+    own_gaps = (
+        None if time or counts else field_called(roles_and_units(values, plan)[0].gap, values)
+    )
     lacking = {f: ~np.isfinite(v) for f, v in values.items() if v.dtype.kind == "f"}
     clock = plan.times.clock_of_arrivals(time) if time else None
     placed = {time: ~clock.known} if time and clock else {}
@@ -60,79 +71,99 @@ def build_frames(plan: Plan, reading: Reading) -> tuple[list[pd.DataFrame], str]
 
     # 3. The frames.
     if counts:
-        return _counts(counts, clock, rows, groups)
-    return _events(plan, values, clock, rows, groups, reading)
+        return _counts(counts, time, clock, rows, groups)
+    return _events(plan, values, clock, rows, groups)
 
 
 def _events(
-    plan: Plan,
-    values: Values,
-    clock: Clock | None,
-    rows: Rows,
-    groups: Ints | None,
-    reading: Reading,
+    plan: Plan, values: Values, clock: Clock | None, events: Rows, groups: Ints | None
 ) -> tuple[list[pd.DataFrame], str]:
-    time, source = plan.time, plan.kept[0].source
-    firsts = _firsts(rows, groups)
-    events, leading, gaps = rows, {}, None
-    starts: list[pd.Timestamp | None] = [None] * len(firsts)
+    """A row for each event, or for each but the first of its sequence."""
+    time, reading, firsts = plan.time, plan.kept[0].reading, _firsts(events, groups)
+    rows, gaps = events, None
+    leading: dict[str, np.ndarray] = {}
+
+    # 1. The time becomes the gaps, or the wall clock.
     if time and clock:
-        gaps = clock.seconds(np.diff(clock.ticks[rows]))
-        later: Rows = slice(1, None)
-        if not isinstance(rows, slice):
-            gaps, later = np.delete(gaps, firsts[1:] - 1), np.delete(rows, firsts)
-        if reading.columns is None:
-            values = _without_twins(values, plan, gaps, later)
-        if clock.is_dated and not clock.unsure_of_day:
-            starts = list(pd.to_datetime(_wall(time, clock, _numbers(rows, firsts))))
+        gaps, rows = _gaps(clock, events, firsts)
+        values = without_twins(values, plan, gaps, rows) if reading.columns is None else values
         if reading.clock:
-            rows, leading = _by_the_wall(time, clock, rows, groups)
+            rows, leading = _by_the_wall(time, clock, events, groups)
+        elif len(gaps):
+            leading = {GAPS: gaps}
+            reading.note(
+                f"it became {GAPS!r}, the seconds since the previous row; the first row "
+                f"{'' if groups is None else 'of a sequence '}only starts the clock"
+            )
         else:
-            rows, leading = later, {GAPS: gaps}
-            _tell_of_gaps(time, len(gaps), groups is not None)
-    roles, units = _roles(values, plan)
-    _tell_of_units(values, roles)
+            raise CorrlibError(
+                f"{time} gives no gap, as no sequence has two rows; give a longer trace, "
+                f"or {option('time', 'none')}"
+            )
 
-    origin = time
-    if gaps is None and (origin := _called(roles.gap, values)):
-        gaps = values[origin][rows] * float(UNITS[roles.gap_unit or "s"][1])
-    if origin and gaps is not None:
+    # 2. The roles, and whether the gaps make sense.
+    roles, units = roles_and_units(values, plan)
+    tell_of_units(values, roles)
+    if time and gaps is not None:
         whole = [f.name for f in values if f.kind == "number" and f.is_whole and not f.is_codes]
-        at = later if time else rows
-        check_gaps(gaps, origin, lambda i: source.where(_numbers(at, i)), whole if time else None)
+        check_gaps(gaps, time, partial(_between, time, events, firsts), whole)
+    elif own := field_called(roles.gap, values):
+        gaps = own.values[rows] * float(UNITS[roles.gap_unit or "s"][1])
+        check_gaps(gaps, own, lambda i: f"in {own.source.where(_numbers(rows, [i])[0])}", None)
 
-    columns = {}
+    # 3. The frames, with the roles recorded on them.
+    columns: dict[str, np.ndarray | pd.Categorical] = {}
     for field in plan.kept:
         if field is time:
             columns |= leading
         elif field in values:
             name = field.name + "_2" * (field.name in leading)
-            columns[name] = _narrowed(field, values[field][rows])
+            columns[name] = narrowed(field, values[field][rows])
     if labels := [name for name, v in columns.items() if isinstance(v, pd.Categorical)]:
         reading.note(f"read as categories: {listed(labels)}")
-    frames = []
-    places = firsts - np.arange(len(firsts)) * (GAPS in leading)
-    for frame, start in zip(_parted(columns, places), starts, strict=True):
-        gap = None if reading.clock else roles.gap
+    lost = np.arange(len(firsts)) * (GAPS in leading)  # the rows that only started a clock
+    frames, gap = _parted(columns, firsts - lost), None if reading.clock else roles.gap
+    for frame, start in zip(frames, _starts(clock, _numbers(events, firsts)), strict=True):
         record_roles(frame, gap=gap, work=roles.work, units=units, start=start)
-        frames += [frame] if len(frame) else []
+    count = sum(map(len, frames)) + len(firsts) * (GAPS in leading)
+    frames = [frame for frame in frames if len(frame)]
     if groups is not None and (short := groups.max() + 1 - len(frames)):
         reading.note(f"left out {counted(short, 'sequence')} too short to give a row")
-    count = sum(map(len, frames)) + len(firsts) * (GAPS in leading)
     return frames, overview_of_events(count, gaps, clock, events, roles, len(frames))
 
 
+def _gaps(clock: Clock, events: Rows, firsts: Ints) -> tuple[Floats, Rows]:
+    """The gaps within sequences, and the row that each leads to."""
+    gaps = clock.seconds(np.diff(clock.ticks[events]))
+    if isinstance(events, slice):
+        return gaps, slice(1, None)
+    return np.delete(gaps, firsts[1:] - 1), np.delete(events, firsts)
+
+
+def _between(time: Field, events: Rows, firsts: Ints, gap: int) -> str:
+    after = gap + int(np.searchsorted(firsts - np.arange(len(firsts)), gap, "right"))
+    return "between " + " and ".join(map(time.source.where, _numbers(events, [after - 1, after])))
+
+
+def _starts(clock: Clock | None, rows: Ints) -> list[pd.Timestamp | None]:
+    """The local times of these rows, where the file has real dates."""
+    if clock and clock.is_dated and not clock.unsure_of_day:
+        with suppress(OverflowError):
+            return list(pd.to_datetime(clock.wall(rows)))
+    return [None] * len(rows)
+
+
 def _counts(
-    counts: Field, clock: Clock | None, rows: Rows, groups: Ints | None
+    counts: Field, time: Field | None, clock: Clock | None, rows: Rows, groups: Ints | None
 ) -> tuple[list[pd.DataFrame], str]:
     """The rows of one interval are added up."""
     reading, firsts, amounts = counts.reading, _firsts(rows, groups), counts.values[rows]
     columns = {counts.name + "_2" * (counts.name == TIME): amounts}
-    if clock:
+    if time and clock:
         if clock.is_dated or (clock.period or 0) * clock.tick > 86400:
-            rows, times = _by_the_wall(counts, clock, rows, groups)
+            rows, times = _by_the_wall(time, clock, rows, groups)
         else:
-            times = {TIME: _wall(counts, clock, rows).view("m8[ns]")}
+            times = {TIME: _wall(time, clock, rows).view("m8[ns]")}
         fresh = np.concatenate([[True], times[TIME][1:] != times[TIME][:-1]])
         fresh[firsts] = True
         if not fresh.all():
@@ -143,8 +174,11 @@ def _counts(
         amounts = np.add.reduceat(counts.values[rows], np.flatnonzero(fresh))
         columns = {TIME: times[TIME][fresh], next(iter(columns)): amounts}
         firsts = np.cumsum(fresh)[firsts] - 1
+        if time.mentions(ENDS) and len(amounts) > 1:
+            reading.note(f"{time} has the end of each interval, and {TIME!r} its start")
+            columns[TIME] = columns[TIME] - np.median(np.diff(columns[TIME]))
     name = list(columns)[-1]
-    columns[name] = _narrowed(counts, amounts)
+    columns[name] = narrowed(counts, amounts)
     reading.note(f"{counts} counts the arrivals of each interval")
     frames = _parted(columns, firsts)
     for frame in frames:
@@ -152,105 +186,9 @@ def _counts(
     return frames, overview_of_counts(frames, name)
 
 
-def _values(field: Field, numeric: bool) -> np.ndarray | pd.Categorical:
-    if field.kind == "boolean":
-        flags = (field.present if field.is_text else field.cells).cast("bool")
-        return (flags.cast("float64") if flags.null_count else flags).to_numpy(zero_copy_only=False)
-    labels = field.kind in ("text", "address") or field.name in field.source.labels
-    return field.categories() if not numeric and (labels or field.is_codes) else field.values
-
-
-def _narrowed(field: Field, values: np.ndarray | pd.Categorical) -> np.ndarray | pd.Categorical:
-    """Whole numbers are integers however they were spelt, so that generated ones are whole too."""
-    if isinstance(values, pd.Categorical):
-        return values
-    declared = field.written.type in ("float", "double")
-    declared = declared and (field.source.has_types or field.name not in field.source.names)
-    if values.dtype.kind == "f" and field.name != GAPS and not declared:
-        whole = all((part == np.rint(part)).all() for part in (values[:99], values))
-        if whole and np.abs(values).max(initial=0) < 2**53:
-            return values.astype(np.int64)
-    return values if values.flags.writeable else values.copy()
-
-
-def _called(name: Name | None, values: Values) -> Field | None:
-    return next((field for field in values if field.name == name), None)
-
-
-def _roles(values: Values, plan: Plan) -> tuple[Roles, dict[Name, str]]:
-    """What `assign_roles` makes of the columns, and the units that are known."""
-    gap, size = (getattr(plan.named.get(role), "name", None) for role in ("gap", "size"))
-    numeric = {f: v for f, v in values.items() if v.dtype.kind in "iuf" and f.kind != "boolean"}
-    ranges = {f: (np.fmin.reduce(v), np.fmax.reduce(v)) for f, v in numeric.items()}
-    units: dict[Name, str] = {}
-    for field in numeric:
-        unit = "s" if field.kind != "number" else unit_called(field.unit) or field.unit
-        if unit in (*UNITS, "bytes"):
-            units[field.name] = unit
-    columns = [Column(f.name, nonnegative=least >= 0) for f, (least, _) in ranges.items()]
-    if plan.time:
-        columns, gap, units[GAPS] = [Column(GAPS, nonnegative=True), *columns], GAPS, "s"
-    roles = roles_of(assign_roles(columns, gap, size, units=units))
-    # A column that never changes, such as the number of the only disk, is no one's work.
-    constant = {f.name for f, (least, most) in ranges.items() if least == most} - {roles.gap}
-    if size is None and roles.work in constant:
-        varied = [column for column in columns if column.name not in constant]
-        other = roles_of(assign_roles(varied, roles.gap, units=units))
-        roles = (
-            other
-            if other.work and work_rank(str(other.work)) <= work_rank(str(roles.work))
-            else roles
-        )
-    own = _called(roles.gap, values)
-    if own and own.kind == "number" and own.reading.time_unit:
-        units[own.name] = own.reading.time_unit
-        roles = roles._replace(gap_unit=own.reading.time_unit)
-    return roles._replace(gap_unit=roles.gap_unit if roles.gap_unit in UNITS else None), units
-
-
-def _tell_of_units(values: Values, roles: Roles) -> None:
-    for field in values:
-        if field.remark.endswith("hours:minutes"):
-            tell = field.reading.doubt if field.name in roles[:2] else field.reading.warn
-            tell(f"{field} is {field.remark}; if it is minutes:seconds, add (mm:ss) to its name")
-        elif field.remark:
-            field.reading.note(f"{field} is {field.remark}")
-
-
-def _tell_of_gaps(time: Field, gaps: int, grouped: bool) -> None:
-    if not gaps:
-        raise CorrlibError(
-            f"{time} gives no gap, as no sequence has two rows; give a longer trace, "
-            f"or {option('time', 'none')}"
-        )
-    time.reading.note(
-        f"it became {GAPS!r}, the seconds since the previous row; the first row "
-        f"{'of a sequence ' * grouped}only starts the clock"
-    )
-
-
-def _without_twins(values: Values, plan: Plan, gaps: Floats, rows: Rows) -> Values:
-    """Leave out what is named like gaps and, in any unit, is those before or after each row."""
-
-    def repeats(theirs: np.ndarray) -> bool:
-        pairs = [
-            pair[:, np.isfinite(pair[1])]
-            for pair in map(np.array, ((gaps, theirs), (gaps[1:], theirs[:-1])))
-        ]
-        return any(
-            p.size > 20 and p.std(axis=1).all() and np.corrcoef(p)[0, 1] > 0.999 for p in pairs
-        )
-
-    named = [f for f in values if f.mentions(DIFFERENCE) and f not in plan.named.values()]
-    twins = [f for f in named if values[f].dtype.kind in "if" and repeats(f.values[rows])]
-    if twins:
-        twins[0].reading.note(f"left out for repeating the gaps: {listed([f.name for f in twins])}")
-    return {field: column for field, column in values.items() if field not in twins}
-
-
-def _numbers(rows: Rows, places: Ints | int) -> Ints:
+def _numbers(rows: Rows, places: Ints | list[int]) -> Ints:
     """The file's rows at these places among ``rows``."""
-    return np.asarray(places + (rows.start or 0) if isinstance(rows, slice) else rows[places])
+    return np.add(places, rows.start or 0) if isinstance(rows, slice) else rows[places]
 
 
 def _firsts(rows: Rows, groups: Ints | None) -> Ints:
@@ -289,7 +227,7 @@ def _by_the_wall(
     return rows, {TIME: wall.view("M8[ns]")}
 
 
-def _parted(columns: dict, firsts: Ints) -> list[pd.DataFrame]:
+def _parted(columns: Mapping[str, object], firsts: Ints) -> list[pd.DataFrame]:
     whole = pd.DataFrame(columns, copy=False)
     if len(firsts) == 1:
         return [whole]

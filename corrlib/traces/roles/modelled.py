@@ -227,7 +227,7 @@ def _is_labels(field: Field) -> bool:
     if wordy and not field.mentions(LABELS):
         return False
     blank = pc.index(field.encoded.dictionary, "").as_py()
-    filled = len(field) if blank < 0 else np.count_nonzero(field.codes != blank)
+    filled = len(field) if blank < 0 else int(np.sum(field.codes != blank))
     return 2 * filled > len(field) and field.distinct <= min(_MOST_LABELS, max(filled / 2, 2))
 
 

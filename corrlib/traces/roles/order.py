@@ -31,13 +31,14 @@ class Timeline:
 
     def put_in_order(self, restarts_part: bool = False) -> None:
         """Leave the rows of each sequence rising in time, or refuse with the remedy."""
-        if self._goes_back():
+        sort = self.time.reading.sort
+        if self._goes_back() or (sort and self.clock.period):
             self.rows = np.arange(len(self.time))[self.rows]
             self._turn_round()
             self._add_afternoons()
         if restarts_part:
             self._part_at_restarts()
-        elif self.clock.period and self._goes_back():
+        elif self.clock.period and (sort or self._goes_back()):
             self._unwrap()
         if self._goes_back():
             self._sort()
@@ -72,14 +73,17 @@ class Timeline:
         )
 
     def _where(self, step: np.integer) -> str:
-        return self.time.source.where(np.arange(len(self.time))[self.rows][step + 1])
+        return self.time.source.where(np.arange(len(self.time))[self.rows][int(step) + 1])
 
     def _turn_round(self) -> None:
         steps = self._steps()
         if period := self.clock.period:
             steps = (steps + period // 2) % period - period // 2
         ups, downs = np.count_nonzero(steps > 0), np.count_nonzero(steps < 0)
-        if downs > 3 * ups and downs > 1:
+        falls = steps.sum() < -2 * np.abs(steps).max(
+            initial=0
+        )  # also where long jobs blur the order
+        if falls or (downs > 3 * ups and downs > 1):
             self._reorder(np.arange(len(steps) + 1)[::-1])
             self.time.reading.note("the rows run newest first, and were turned round")
 
@@ -100,7 +104,7 @@ class Timeline:
     def _restarts(self) -> Ints:
         """The steps at which the clock goes far back and stays there, unlike at one late row."""
         ticks, steps = self.clock.ticks[self.rows], self._steps()
-        far = np.flatnonzero(steps < -np.ptp(ticks) / 10)
+        far = np.flatnonzero(steps < -min(np.ptp(ticks), self.clock.period or np.inf) / 10)
         before, after = np.maximum(far - 1, 0), np.minimum(far + 2, len(steps))
         return far[(ticks[before] > ticks[far + 1]) & (ticks[after] < ticks[far])]
 
@@ -111,10 +115,10 @@ class Timeline:
 
     def _part_at_restarts(self) -> None:
         steps = self._steps()
-        # Among rows that are otherwise in order, every long step back is a restart.
-        starts = steps < -max(3 * np.median(np.abs(steps)), 0) if len(steps) else steps < 0
-        if (steps < 0).sum() <= 2 * starts.sum():
-            starts = steps < -np.median(np.abs(steps)) if len(steps) else starts
+        usual = np.median(np.abs(steps)) if len(steps) else 0
+        # Among many short steps back, only the longest are restarts.
+        starts = steps < -3 * usual
+        starts = steps < -usual if (steps < 0).sum() <= 2 * starts.sum() else starts
         self.groups = np.zeros(len(self.time), np.int64)
         self.groups[self.rows] = np.concatenate([[0], np.cumsum(starts)])
 
@@ -122,15 +126,14 @@ class Timeline:
         """Count the midnights, or the New Years, that the clock passes."""
         period, steps = self.clock.period or 0, self._steps()
         turns = (steps < -period // 2).astype(np.int64)
-        if ((steps < 0) & (turns == 0)).any():
-            wrapped = np.abs((steps + period // 2) % period - period // 2)
-            ticks = self.clock.ticks[self.rows]
-            if self._is_shuffled() or (not turns.any() and self.time.reading.sort):
-                return self._move(period * (ticks < _dawn(ticks, period)))
-            dense = np.median(wrapped) < period / 100
-        else:
-            dense = np.median(np.abs(steps)) < period / 100
-        if dense:  # a row from just before midnight, written just after
+        ticks, others = self.clock.ticks[self.rows], ((steps < 0) & (turns == 0)).any()
+        if (others and self._is_shuffled()) or (self.time.reading.sort and not turns.any()):
+            self._move(period * (ticks < _dawn(ticks, period)))
+            if not others:  # the rows had been sorted as text
+                self._reorder(np.argsort(self.clock.ticks[self.rows], kind="stable"))
+            return
+        # In a busy log, a row from just before midnight may be written just after.
+        if np.median(np.abs((steps + period // 2) % period - period // 2)) < period / 100:
             turns -= steps > 0.75 * period
         if turns.any():
             self._move(np.concatenate([[0], np.cumsum(turns)]) * period)
@@ -167,7 +170,8 @@ class Timeline:
                         f"{self.time} has no dates and was taken to run on; if those are separate "
                         f"days, give {option('group', other.name)}"
                     )
-        closed = nights & (steps > 2 * steps[~nights].max(initial=0)) & (steps > steps.mean() * 3)
+        longest = max(2 * steps[~nights].max(initial=0), 3 * steps.sum() / max(len(steps), 1))
+        closed = nights & (steps > longest)
         if closed.any():
             parting = self._parting(np.flatnonzero(nights))
             self.time.reading.doubt(
@@ -256,5 +260,5 @@ def _dawn(ticks: Ints, period: int) -> int:
     """For rows in no order, the first time after a long pause, if they run through midnight."""
     times = np.sort(ticks)
     pauses = np.diff(times)
-    through = pauses.max() > max(period / 4, 10 * (times[0] + period - times[-1]))
+    through = pauses.max(initial=0) > max(period / 4, 10 * (times[0] + period - times[-1]))
     return int(times[pauses.argmax() + 1]) if through else 0

@@ -27,6 +27,7 @@ def overview_of_events(
         form = "%Y-%m-%d %H:%M:%S" if clock.is_dated else "%H:%M:%S" if daily else "%b %d %H:%M:%S"
         try:
             first, last = pd.to_datetime(clock.wall(ends)).strftime(form)
+            last = last.removeprefix(first[:-8])
             when = f"from {first} to {last} ({lasting(gaps.sum())})"
         except OverflowError:  # a wrong value, which has been pointed out
             pass

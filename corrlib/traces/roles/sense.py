@@ -17,7 +17,7 @@ def check_gaps(
 ) -> None:
     """Record what is amiss with ``gaps`` in seconds.
 
-    ``where`` gives a gap's place in the file. ``counts`` names the columns that could hold counts;
+    ``where`` words a gap's place in the file. ``counts`` names the columns that could hold counts;
     it is None if ``origin`` holds the gaps themselves.
     """
     doubt = origin.reading.doubt
@@ -52,7 +52,7 @@ def check_gaps(
         count, rest = len(top) - 1 - int(jumps[0]), top[jumps[0]]
         others = "no other gap" if count == 1 else f"only {count} gaps"
         doubt(
-            f"the gap before {where(int(gaps.argmax()))} is {lasting(longest)}, and {others} "
+            f"the gap {where(int(gaps.argmax()))} is {lasting(longest)}, and {others} "
             f"pass{'es' * (count == 1)} {lasting(rest)}; {origin} may have a wrong value, a pause "
             "or a second origin there: mend it, or split the file at that place"
         )

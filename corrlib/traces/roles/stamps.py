@@ -10,6 +10,7 @@ from corrlib.traces.columns.clocks import epoch_of
 from corrlib.traces.columns.fields import Field
 
 _NUMERIC = ("number", "clock", "duration")
+_DAY = 86400
 _CUT_OFF = re.compile(r"\d\d:\d\d\.\d$")  # all that a spreadsheet saves of a date with a fraction
 
 
@@ -71,7 +72,7 @@ def _is_time(field: Field, groups: Ints | None, sort: bool) -> bool:
         return _in_order(field, groups, least=2)
     if field.meaning not in ("stamp", "time"):
         return False
-    if field.meaning == "stamp" or epoch_of(field.values) or _drifts(field.values):
+    if field.meaning == "stamp" or epoch_of(field.values) or _drifts(field):
         return True
     if field.kind == "clock" and (field.mentions(ARRIVAL) or field.mentions(BEGINS)):
         return True
@@ -97,15 +98,25 @@ def _unnamed_times(unknown: list[Field], fields: list[Field], groups: Ints | Non
         else:
             possible = not counts_rows(field, groups)
         in_order = possible and _in_order(field, groups, least=10 if field.is_named else 4)
-        if in_order or (epoch and _drifts(field.values)):
+        if in_order or (epoch and _drifts(field)):
             found.append(field)
-    sure = [f for f in found if _drifts(f.values) or (steps_within(f.values, groups) >= 0).all()]
+    sure = [f for f in found if _drifts(f) or (steps_within(f.values, groups) >= 0).all()]
     return sure or found[:1]  # beside a time, a sawtooth is a measure
 
 
-def _drifts(values: np.ndarray) -> bool:
+def _running(field: Field) -> np.ndarray:
+    """The values; times of day that follow each other closely go on past midnight."""
+    known = np.isfinite(field.values) if field.kind == "clock" else np.zeros(0, bool)
+    if known.sum() < 2 or field.values[known].max() > _DAY:
+        return field.values
+    values = field.values.copy()
+    values[known] = np.unwrap(values[known], period=_DAY)
+    return values if np.quantile(abs(np.diff(values[known])), 0.9) < _DAY / 12 else field.values
+
+
+def _drifts(field: Field) -> bool:
     """Whether values go one way on the whole, as the times do in a log of work that overlaps."""
-    values = values[:: 1 + len(values) // 10_000]
+    values = _running(field)[:: 1 + len(field) // 10_000]
     values = values[np.isfinite(values)]
     parts = [np.median(part) for part in np.array_split(values, 8)] if len(values) >= 24 else [0, 0]
     return bool((np.diff(parts) > 0).all() or (np.diff(parts) < 0).all())
@@ -113,7 +124,7 @@ def _drifts(values: np.ndarray) -> bool:
 
 def _in_order(field: Field, groups: Ints | None, least: int) -> bool:
     """Whether values only rise, or most go one way: far more than chance would have it."""
-    steps = steps_within(field.values, groups)
+    steps = steps_within(_running(field), groups)
     ups, downs = int((steps > 0).sum()), int((steps < 0).sum())
     if not downs:
         return ups >= least
@@ -128,7 +139,9 @@ def _runs_beside(field: Field, time: Field) -> bool:
     if (field.kind == "number") != (time.kind == "number"):
         return False
     every = 1 + len(field) // 10_000
-    a, b = (f.values[::every].astype(np.float64) for f in (field, time))
+    a, b = (values[::every].astype(np.float64) for values in (field.values, _running(time)))
+    if time.kind == "clock" and np.nanmax(time.values) <= _DAY:
+        a = b + (a - b + _DAY / 2) % _DAY - _DAY / 2
     both = np.isfinite(a - b)
     a, b = a[both], b[both]
     if len(a) < 10 or not (b.std() and a.std()) or abs(np.median(a - b)) > np.ptp(b):
@@ -136,4 +149,4 @@ def _runs_beside(field: Field, time: Field) -> bool:
     one_side = max(np.mean(a >= b), np.mean(a <= b)) >= 0.95 and (a != b).any()
     ranks = np.argsort(np.argsort([a, b]))
     slope = np.subtract(*np.quantile(a, [0.9, 0.1])) / np.subtract(*np.quantile(b, [0.9, 0.1]))
-    return bool(one_side and np.corrcoef(ranks)[0, 1] > 0.7 and 0.75 < slope < 1.5)
+    return bool(one_side and np.corrcoef(ranks[0], ranks[1])[0, 1] > 0.7 and 0.75 < slope < 1.5)
