@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
 
 from corrlib._checks import whole_number
 from corrlib._column import Column
@@ -125,5 +124,7 @@ def _distribution(family: str, *shapes: float) -> Standard:
 @lru_cache(maxsize=256)
 def _quantile_table(family: str, *shapes: float) -> QuantileTable:
     """Shared, so that replications build a table once."""
+    from scipy import special
+
     exact = special.gammaincinv if family == "gamma" else special.betaincinv
     return QuantileTable(partial(exact, *shapes), _distribution(family, *shapes).support())

@@ -70,7 +70,7 @@ def search(
         return fit.error + price * (3 * len(fit.theta) - 1 + departures)
 
     # Step 1: independence is the choice to beat, and no interval costs less than two parameters.
-    least, best = target @ target, Choice(_INDEPENDENT, stitchings[0], signs[0])
+    least, best = float(target @ target), Choice(_INDEPENDENT, stitchings[0], signs[0])
     if least <= 2 * price:
         return best
     # Step 2: the best single interval at each stitching and sign; at ξ = 1/2 the signs agree.
@@ -164,7 +164,7 @@ class _Problem:
             damping, growth = damping * max(0.2, 1 - (2 * gain / promised - 1) ** 3), 2.0
             if promised < max(self._tolerance, 1e-4 * error):
                 break
-        return _Fit(error, theta, self)
+        return _Fit(float(error), theta, self)
 
     def _linearised(self, theta: Floats) -> tuple[Floats, Floats]:
         """ρ(h) - target[h], and its derivatives by the entries of θ over their scales."""

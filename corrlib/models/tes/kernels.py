@@ -8,7 +8,7 @@ from corrlib._types import Floats
 _LEAST, _MOST = 2.0**-53, 1.0 - 2.0**-53
 
 
-@jit
+@jit(steps=lambda draws, *_: draws.size)
 def walk(
     draws: Floats, place: float, steps: Floats, stitching: float, odd: bool, minus: bool
 ) -> float:
@@ -17,8 +17,8 @@ def walk(
     A row of ``steps`` is an interval's (first level, start, width over probability). ``odd`` says
     whether TES- reflects the first row.
     """
-    rise = 1.0 / stitching
-    fall = 1.0 / (1.0 - stitching)
+    rise = 1.0 / stitching if stitching > 0 else math.inf
+    fall = 1.0 / (1.0 - stitching) if stitching < 1 else math.inf
     for t in range(draws.size):
         # Step: the draw picks an interval, and a point in it.
         k = 0

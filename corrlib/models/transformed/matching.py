@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from functools import cached_property
-from typing import SupportsIndex
+from typing import cast
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from corrlib.errors import FidelityWarning, RepairWarning
 from corrlib.models.transformed.correlation_map import CorrelationMap
 from corrlib.models.transformed.targets import BaseOrder, Targets, autoregressive_order
 from corrlib.varma import VARMA, fit_varma, yule_walker
-from corrlib.varma.fitting import METHODS
+from corrlib.varma.fitting import METHODS, Orders
 from corrlib.varma.toeplitz import NEGLIGIBLE, least_eigenvalue, repair, shrunk
 
 _SHALLOW = 0.5
@@ -80,9 +80,10 @@ class Match:
     def base(self, order: BaseOrder, base_fit: str) -> VARMA:
         """Yule-Walker's process, unless ``order`` asks for another."""
         one_of("base_fit", base_fit, METHODS)
-        if not self._is_yule_walker(order):
+        if order is not None and not self._is_yule_walker(order):
             p = autoregressive_order(order)
-            return fit_varma(self.valid, order if p is None else (p, 0), method=base_fit)
+            orders = cast("Orders", order) if p is None else (p, 0)
+            return fit_varma(self.valid, orders, method=base_fit)
         process = yule_walker(self.valid)
         return process if process.is_stable else yule_walker(shrunk(self.valid, 1e-6))
 
@@ -143,6 +144,6 @@ class Match:
             warnings.warn(text, category, stacklevel=4)
 
 
-def _place(names: Sequence[Name], h: SupportsIndex, i: SupportsIndex, j: SupportsIndex) -> str:
-    pair = f"of {names[i]!r}" if i == j else f"of {names[i]!r} with {names[j]!r}"
+def _place(names: Sequence[Name], h: np.intp, i: np.intp, j: np.intp) -> str:
+    pair = f"of {names[int(i)]!r}" if i == j else f"of {names[int(i)]!r} with {names[int(j)]!r}"
     return f"{pair} at lag {h}"

@@ -3,7 +3,6 @@
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from corrlib._types import Floats, Ints
 from corrlib.errors import CorrlibError
@@ -28,6 +27,8 @@ class Profile(NamedTuple):
     @property
     def levels(self) -> Floats:
         """Φ at the ends of the steps, from 0 to 1."""
+        from scipy.special import ndtr
+
         return np.concatenate([[0.0], ndtr(self.thresholds), [1.0]])
 
     def ranked(self) -> "Profile":
@@ -50,6 +51,8 @@ class Choice:
     """Picks j where Φ(z) lies in the j-th of the intervals that ``probabilities`` mark off."""
 
     def __init__(self, probabilities: Floats) -> None:
+        from scipy.special import ndtri
+
         # Each tail is summed from its own end, where the small probabilities are.
         below = np.cumsum(probabilities)[:-1]
         above = np.cumsum(probabilities[::-1])[::-1][1:]
@@ -81,6 +84,8 @@ class Curve:
     """Y = F⁻¹(Φ(Z)), tabulated at steps of 1/1024 in Z: every marginal is then equally quick."""
 
     def __init__(self, marginal: Marginal) -> None:
+        from scipy.special import ndtr
+
         grid = np.linspace(-REACH, REACH, _CELLS + 1)
         table = np.array(marginal.ppf(ndtr(grid)), dtype=np.float64)
         finite = np.isfinite(table)
@@ -104,6 +109,8 @@ class Lattice(Curve):
 
 def inversion(marginal: Marginal) -> Transform:
     """Y = F⁻¹(Φ(Z))."""
+    from scipy.special import ndtr
+
     if isinstance(marginal, StepEmpirical):
         return Steps(marginal.values, marginal.probabilities, marginal.var())
     if not marginal.is_discrete:
