@@ -57,6 +57,9 @@ _IDENTIFIER = _any_word(
     r"|\w*nummer$|^case( concept name)?$|(^| )id (raw|orig p|resp p)$"
 )
 AMOUNT = _any_word(r"\w*size|\w*bytes?|k?bits?|length|len|count|tokens?|amount|price|volume")
+PROMPT = _any_word(r"context|prompt|input|in|request|prefill|isl")
+REPLY = _any_word(r"generat\w*|output|out|completion|response|reply|answer|decode|osl")
+TOKENS = _any_word(r"tokens?|toks?|length|len|isl|osl|^(prompt|input|output|completion)$")
 BEGINS = _any_word(r"start\w*|begin\w*|began")
 ENDS = _any_word(r"end|endtime|ende|ended|ending|finish\w*|complet\w*|stop\w*|depart\w*")
 RUN_TIME = _any_word(r"(run|service|exec|execution) ?time|\w*duration|\w*dauer|elapsed\w*")
