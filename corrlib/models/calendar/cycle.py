@@ -100,7 +100,7 @@ def fit_cycle(counts: Floats, seen: np.ndarray, first: int, week: int) -> Cycle:
 
     surged = used & (surge > 0)
     sizes = surge[surged] / scatter.deviation(np.maximum(counts - surge, 1.0), weekday)[surged]
-    chance = surged.sum() / max(np.count_nonzero(mass * shapes.held_out), 1)
+    chance = surged.sum() / max(scatter.deviation(mass * shapes.held_out, weekday).sum(), 1)
     scatter = scatter.replace(surges=sizes.round(2), surge_chance=chance)
     hourly = fit.means[:, None] * shapes.shares
     unusual = _listed(counts, expected, odd, outage & ~odd[:, None])

@@ -62,6 +62,10 @@ def fit_pattern(record: Record, grain: int) -> tuple[Pattern, Cycle]:
         cycle.hourly[:, unseen] = cycle.hourly[:, ~unseen].mean(axis=1, keepdims=True)
         cycle.error[:, unseen] = 0.0
     weekday = (first + np.arange(len(hourly))) % clock.week
+    if _is_a_working_week(record):
+        known = np.zeros(cycle.hourly.shape, dtype=bool)
+        np.logical_or.at(known, weekday, record.seen | (hourly > 0))
+        cycle.hourly[~known] = 0.0
     ordinary = record.counts * (cycle.used & ~cycle.surged)[..., None]
     shares = split_hours(ordinary, weekday, cycle.groups, cycle.hourly, clock.hour // grain)
     scatter = cycle.scatter
@@ -87,12 +91,21 @@ def _is_cut_short(record: Record) -> bool:
     return bool(record.seen[:, :3].any())
 
 
+def _is_a_working_week(record: Record) -> bool:
+    """Whether the trace has five weekdays or more, and closes at night, as it may on the rest."""
+    weekdays = (record.first + np.flatnonzero(record.seen.any(axis=1))) % record.clock.week
+    hourly = record.counts.sum(axis=(0, 2))
+    nights = np.count_nonzero(hourly == 0) >= 4 and hourly.sum() >= 200
+    return record.clock.week == 7 and len(set(weekdays)) >= 5 and bool(nights)
+
+
 def warn_of_unseen(record: Record) -> None:
     """Say what a short trace leaves to assumption."""
     clock, assumed = record.clock, []
     days = record.first + np.flatnonzero(record.seen.any(axis=1))
     if unseen := [n for w, n in enumerate(clock.day_names()) if w not in days % clock.week]:
-        assumed.append(f"{', '.join(unseen)} are taken to be like the days that it has")
+        taken = "closed" if _is_a_working_week(record) else "like the days that it has"
+        assumed.append(f"the weekdays that it lacks ({', '.join(unseen)}) are taken to be {taken}")
     if missing := HOURS - record.seen.any(axis=0).sum():
         taken = "to be like its others" if _is_cut_short(record) else "to be closed"
         assumed.append(f"the {missing} of 24 hours that it lacks are taken {taken}")

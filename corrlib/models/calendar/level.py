@@ -7,7 +7,7 @@ The sizes of these parts are averaged over their posterior, so a part that the d
 stays small, and none has to be chosen.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -79,26 +79,28 @@ class Level(Part, tag="calendar-level"):
         ahead = np.maximum(days - self.end + 1, 0)
         return np.exp(self._logs(days, self.slope, self.state * self.memory**ahead))
 
-    def run(self, day: int, rng: np.random.Generator, batch: int) -> Iterator[Floats]:
-        """One period's slow factors from ``day`` on, ``batch`` days at a time."""
+    def run(self, batches: Iterable[Ints], rng: np.random.Generator) -> Iterator[Floats]:
+        """One period's slow factors for each of ``batches``, which hold consecutive days."""
         *weekdays, slope, state = self.errors @ rng.standard_normal(self.errors.shape[1])
         slope, state, bias = self.slope + slope, self.state + state, np.array(weekdays)
         # How much the level drifts is itself uncertain.
         drift = self.drift * min(np.sqrt((_DEGREES - 1) / rng.chisquare(_DEGREES)), 3.0)
         at = self.end - 1  # the day that the state belongs to
-        while True:
-            days, drifts = np.arange(day, day + batch), np.zeros(batch)
-            for i, normal in enumerate(rng.standard_normal(batch).tolist()):
-                if day + i > at:
-                    kept = self.memory ** (day + i - at)
-                    state = kept * state + drift * (1 - kept * kept) ** 0.5 * normal
-                    at, drifts[i] = day + i, state
+        for days in batches:
+            # Every day since the trace is drawn, so that a period is the same from any start;
+            # only a distant one is reached in a leap.
+            begin = at + 1 if days[0] - at <= 400 else int(days[0])
+            states = [state]
+            for i, normal in enumerate(rng.standard_normal(max(days[-1] + 1 - begin, 0)).tolist()):
+                kept = self.memory ** (begin + i - at)
+                state, at = kept * state + drift * (1 - kept * kept) ** 0.5 * normal, begin + i
+                states.append(state)
+            drifts = np.take(states, days - begin + 1, mode="clip")
             # Half the variance that the drift has gathered comes off, which keeps the mean.
             drifts -= drift**2 * (1 - self.memory ** (2 * (days - self.end + 1).clip(0))) / 2
             # The state's error offsets the weekdays', so known days take only their differences.
             error = bias[days % len(bias)] - bias.mean() * (days < self.end)
             yield np.exp(self._logs(days, slope, drifts) + error)
-            day += batch
 
     def busyness(self, days: Ints, rng: np.random.Generator) -> Floats:
         """Each day's own factor, with mean 1."""

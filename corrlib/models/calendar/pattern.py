@@ -1,7 +1,6 @@
 """When arrivals come: the week's rates, and how real days and hours differ from them."""
 
 from collections.abc import Iterator, Sequence
-from itertools import count
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,13 +13,13 @@ from corrlib.models.calendar.clock import HOURS, MONDAY, Clock
 from corrlib.models.calendar.level import Level
 from corrlib.models.calendar.scatter import Scatter
 
-_BATCH = 16_384  # arrivals whose counts are drawn at once
+_BATCH = 32_768  # arrivals whose counts are drawn at once
 _LAST_INSTANT = np.iinfo(np.int64).max
 
 
 class Hours(NamedTuple):
     """Hours that have arrivals: each one's place in real time from the first day's midnight, its
-    day and its hour of the week on the wall clock, its count, and whether it surged."""
+    day in the batch and its hour of the week on the wall clock, its count, and whether it surged."""
 
     place: Ints
     day: Ints
@@ -60,10 +59,13 @@ class Pattern(Part, tag="calendar-pattern"):
         if not (np.isfinite(self.means).all() and (self.means >= 0).all() and self.means.any()):
             raise CorrlibError("rates must be finite and at least 0, and not all of them 0")
 
-    @property
-    def batch(self) -> int:
-        """The days whose counts are drawn at once."""
-        return int(np.clip(_BATCH * self.clock.week / self.means.sum(), 1, 366))
+    def batches(self, day: int) -> Iterator[Ints]:
+        """The days from ``day`` on, in batches that start small, so that a short run is cheap."""
+        most = int(np.clip(_BATCH * self.clock.week / self.means.sum(), 1, 1000))
+        size = min(8, most)
+        while True:
+            yield np.arange(day, day + size)
+            day, size = day + size, min(2 * size, most)
 
     def replace(self, **changes: Any) -> "Pattern":
         """This pattern with other arguments."""
@@ -75,28 +77,28 @@ class Pattern(Part, tag="calendar-pattern"):
         if slow is None:
             means, levels = self.means, self.level.expected(dates)
         else:
-            means, levels = self._drawn_means(slow), next(self.level.run(day, slow, days))
+            means, levels = self._drawn_means(slow), next(self.level.run([dates], slow))
         return means[dates % self.clock.week] * levels[:, None, None]
 
     def hours(
         self, day: int, slow: np.random.Generator, rng: np.random.Generator
     ) -> Iterator[Hours]:
-        """One run from ``day`` on, a `batch` of days at a time.
+        """One run from ``day`` on, one of its `batches` at a time.
 
         ``slow`` draws what belongs to the period, and ``rng`` what belongs to its days and hours.
         """
-        clock, batch = self.clock, self.batch
+        clock = self.clock
         hourly = self._drawn_means(slow).sum(axis=2)
         place = 0
-        for first, levels in zip(count(day, batch), self.level.run(day, slow, batch), strict=False):
-            dates = np.arange(first, first + batch)
-            weekday = dates % clock.week
+        slow_factors = self.level.run(self.batches(day), slow)
+        for dates, levels in zip(self.batches(day), slow_factors, strict=False):
+            first, weekday = int(dates[0]), dates % clock.week
             means = hourly[weekday] * (levels * self.level.busyness(dates, rng))[:, None]
             counts, surged = self.scatter.counts(means, weekday, rng)
-            shown = self._shown(day, place, first, batch)
+            shown = self._shown(day, place, first, len(dates))
             busy = np.flatnonzero(counts.take(shown))
             cells = shown[busy]
-            days, of_week = first + cells // HOURS, (first * HOURS + cells) % hourly.size
+            days, of_week = cells // HOURS, (first * HOURS + cells) % hourly.size
             yield Hours(place + busy, days, of_week, counts.take(cells), surged.take(cells))
             place += len(shown)
 

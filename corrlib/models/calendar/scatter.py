@@ -19,8 +19,8 @@ class Scatter(Part, tag="calendar-scatter"):
 
     m is the hour's expected count. A ``dispersion`` of 1 is Poisson's, and a timetable has less.
     ``cv``, by weekday, belongs to a factor whose ``correlation`` links neighbouring hours.
-    With the chance ``surge_chance`` an hour is higher by one of the ``surges``, which are given in
-    standard deviations.
+    An hour is higher by one of the ``surges``, given in standard deviations, with a chance of
+    ``surge_chance`` times its own deviation: busy hours surge more often.
     """
 
     def __init__(
@@ -64,10 +64,12 @@ class Scatter(Part, tag="calendar-scatter"):
         weights = means * root * root * root
         if self.dispersion > 1:
             weights = rng.gamma(weights / (self.dispersion - 1)) + 1e-12 * weights
-        struck = rng.random(means.shape) < self.surge_chance
+        struck = np.zeros(means.shape, dtype=bool)
         if len(self.surges):
+            deviation = self.deviation(means, weekday)
+            struck = rng.random(means.shape) < self.surge_chance * deviation
             sizes = rng.choice(self.surges, np.count_nonzero(struck))
-            weights[struck] += sizes * self.deviation(means, weekday)[struck]
+            weights[struck] += sizes * deviation[struck]
         weights[total <= 0] = 1.0
         weights /= weights.sum(axis=1, keepdims=True)
 

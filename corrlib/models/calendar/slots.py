@@ -41,10 +41,10 @@ def split_hours(counts: Floats, weekday: Ints, groups: Ints, hourly: Floats, mos
                 scores.append((own * np.log(slots * others + 1e-300)).sum(axis=(1, 2)))
                 candidates.append((together, prior, weight))
 
-    # 2. The coarsest resolution whose best candidate is within a standard error of the very best.
+    # 2. The coarsest resolution whose best candidate is within two standard errors of the best.
     totals = np.sum(scores, axis=1)
     behind = scores[totals.argmax()] - np.array(scores)
-    close = behind.sum(axis=1) <= 2 + behind.std(axis=1) * np.sqrt(len(counts))
+    close = behind.sum(axis=1) <= 2 + 2 * behind.std(axis=1) * np.sqrt(len(counts))
     sizes = np.array([together.shape[2] for together, _, _ in candidates])
     best = np.where(sizes == sizes[close].min(), totals, -np.inf).argmax()
     return shares(*candidates[best]).reshape(week, HOURS, -1)

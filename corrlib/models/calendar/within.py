@@ -64,18 +64,16 @@ class Within(Part, tag="calendar-within"):
         hourly = pattern.means.sum(axis=2).ravel()
         regimes = np.zeros(len(hourly), np.int64) if self.regimes is None else self.regimes.ravel()
         shares = np.bincount(regimes, hourly, len(self.models)) / pattern.clock.week
-        sizes = np.clip(1.5 * pattern.batch * shares, 256, 32_768).astype(np.int64).tolist()
+        sizes = np.clip(12 * shares, 256, 32_768).astype(np.int64).tolist()
         readers = [
             _Reader(model._generate(rng, chain([size], repeat(max(size, 8192)))))
             for model, size in zip(self.models, sizes, strict=False)
         ]
         bends = slot_bends(pattern.means)
         gap, work = gap_index(self.columns), work_index(self.columns)
-        factors = self._work_factors(
-            day, pattern.batch, np.random.default_rng(slow.integers(2**63)), rng
-        )
+        factors = self._work_factors(pattern, day, slow.spawn(1)[0], rng)
 
-        for batch, hours in enumerate(pattern.hours(day, slow, rng)):
+        for hours in pattern.hours(day, slow, rng):
             factor = next(factors, None)
             for part in _pieces(hours):
                 # 1. Take each regime's rows, and note where each hour's begin.
@@ -101,19 +99,17 @@ class Within(Part, tag="calendar-within"):
                     )
                 columns = {i: row.take(picks) for i, row in enumerate(rows) if i != gap}
                 if factor is not None and work is not None:
-                    columns[work] *= np.repeat(
-                        factor[part.day - day - batch * pattern.batch], part.counts
-                    )
+                    columns[work] *= np.repeat(factor[part.day], part.counts)
                     np.minimum(columns[work], self.most_work, out=columns[work])
                 yield times, list(columns.values())
 
     def _work_factors(
-        self, day: int, batch: int, slow: np.random.Generator, rng: np.random.Generator
+        self, pattern: Pattern, day: int, slow: np.random.Generator, rng: np.random.Generator
     ) -> Iterator[Floats]:
         if self.work_level is not None:
-            for levels in self.work_level.run(day, slow, batch):
-                yield levels * self.work_level.busyness(np.arange(day, day + batch), rng)
-                day += batch
+            slow_factors = self.work_level.run(pattern.batches(day), slow)
+            for days, levels in zip(pattern.batches(day), slow_factors, strict=False):
+                yield levels * self.work_level.busyness(days, rng)
 
     def _state(self) -> dict[str, Any]:
         keys = "models", "regimes", "surge", "work_level", "most_work"
