@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from corrlib.errors import CorrlibError
 from corrlib.models.base import Model
 
 
@@ -26,7 +27,12 @@ class Design:
 
     def model_of(self, period: int) -> Model:
         """That scenario."""
-        return self.model.scenario(self._generator(0, period)) if self.scenarios else self.model
+        if not self.scenarios:
+            return self.model
+        try:
+            return self.model.scenario(self._generator(0, period))
+        except CorrlibError as error:
+            raise CorrlibError(f"{error}, or run the model itself with scenarios=False") from error
 
     def generator_of(self, run: int) -> np.random.Generator:
         """The run's own random numbers."""

@@ -1,0 +1,36 @@
+import numpy as np
+import pandas as pd
+
+import corrlib as cl
+from corrlib._table import as_table
+from corrlib.workbook.reports.ranges import LOAD, wait_range
+
+
+def found(gaps, name="interarrival"):
+    table = as_table(pd.DataFrame({name: gaps}))
+    return wait_range(table, cl.IID.fit(table), np.random.default_rng(0))
+
+
+def test_poisson_arrivals_get_a_range_that_holds_the_theory_and_passes_its_test():
+    result = found(np.random.default_rng(0).exponential(size=9000))
+    theory = result.waits.index**2 / (1 - result.waits.index) / 2  # M/D/1
+    assert ((result.waits["low"] < theory) & (theory < result.waits["high"])).all()
+    assert result.waits.loc[LOAD, "high"] < 1.6 * result.waits.loc[LOAD, "low"]
+    assert (result.tests, result.part, result.too_narrow) == (8, 1000, False)
+    assert f"{result.held[LOAD]} of the 8 held-out" in result.sentences[1]
+    assert result.frame.shape == (4, 5)
+
+
+def test_a_source_that_changes_only_between_stretches_fails_the_test():
+    edges = np.linspace(1000, 7000, 4)
+    fitted = ((np.arange(9000)[:, None] - edges) // 1000 == 0).any(axis=1)
+    result = found(np.random.default_rng(0).exponential(np.where(fitted, 1.0, 3.0)))
+    assert result.too_narrow
+    assert "too few" in result.sentences[1]
+
+
+def test_a_short_trace_has_a_range_but_no_test_and_one_without_gaps_neither():
+    gaps = np.random.default_rng(0).exponential(size=300)
+    assert "too short to test" in found(gaps).sentences[1]
+    assert found(gaps, "temperature") is None
+    assert "nobody wait" in found(np.ones(300)).sentences[0]
