@@ -51,7 +51,9 @@ def test_threads_give_the_same_runs_and_more_runs_begin_alike():
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="the workers must find this module")
 def test_processes_give_the_same_runs_and_their_faults_are_named():
     with ProcessPoolExecutor(2, get_context("fork")) as pool:
-        assert replicate(model(), simulate, runs=12, rng=0, executor=pool).runs.equals(serial().runs)
+        assert replicate(model(), simulate, runs=12, rng=0, executor=pool).runs.equals(
+            serial().runs
+        )
         with pytest.raises(cl.CorrlibError, match=r"every run failed.*top level of a module"):
             replicate(model(), lambda model, rng: 1, runs=2, executor=pool)
         with pytest.raises(cl.CorrlibError, match=r"every run failed.*BrokenProcessPool"):
@@ -60,7 +62,7 @@ def test_processes_give_the_same_runs_and_their_faults_are_named():
 
 def test_dask_gives_the_same_runs():
     distributed = pytest.importorskip("distributed")
-    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "inproc://"}
+    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
     with distributed.Client(processes=False, n_workers=1, **local) as client:
         for executor in (client, client.get_executor()):
             found = replicate(model(), simulate, runs=12, rng=0, executor=executor)

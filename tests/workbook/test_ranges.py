@@ -33,4 +33,4 @@ def test_a_short_trace_has_a_range_but_no_test_and_one_without_gaps_neither():
     gaps = np.random.default_rng(0).exponential(size=300)
     assert "too short to test" in found(gaps).sentences[1]
     assert found(gaps, "temperature") is None
-    assert "nobody wait" in found(np.ones(300)).sentences[0]
+    assert found(np.ones(300)) is None  # nobody waits

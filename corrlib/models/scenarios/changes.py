@@ -10,8 +10,14 @@ from numpy.typing import ArrayLike
 from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._part import Part
-from corrlib._types import Floats, Name
+from corrlib._types import Floats, Ints, Name
 from corrlib.errors import CorrlibError
+
+STRETCH = 16
+"""The rows that are judged busy or quiet together. Saved scenarios depend on it."""
+
+_ONES = np.ones(STRETCH)
+_ROTATIONS = (np.arange(STRETCH)[:, None] + np.arange(STRETCH)) % STRETCH
 
 
 class Change(Part):
@@ -115,43 +121,75 @@ class NewShares(Change, tag="new-shares"):
         return {"columns": self.columns, "values": self.values, "old": self.old, "new": self.new}
 
 
-class Bursts(Change, tag="bursts"):
-    """gap → ``scale`` · gap · exp(-``power`` · s), s being the `busyness` of the row's stretch.
+class _ByStretch(Change):
+    """A change that weighs each stretch of `STRETCH` rows by ``scale`` · exp(``power`` · s).
 
-    A positive power makes busy stretches of ``width`` rows busier and quiet ones quieter; a
-    negative one evens them out. ``ratio`` is the mean gap over the mean work.
+    s is the stretch's `busyness`, for which ``ratio`` is the mean gap over the mean work.
     """
 
     def __init__(
-        self, gap: int, work: int | None, width: int, ratio: float, power: float, scale: float
+        self, gap: int, work: int | None, ratio: float, power: float, scale: float
     ) -> None:
         self.gap = whole_number("gap", gap)
         self.work = None if work is None else whole_number("work", work)
         self.columns = (self.gap,) if self.work is None else (self.gap, self.work)
-        self.width = whole_number("width", width, 1, 1 << 16)
         self.ratio, self.power, self.scale = float(ratio), float(power), float(scale)
+        if not (0 < self.ratio < np.inf and abs(self.power) <= 4 and 1e-3 <= self.scale <= 1e3):
+            raise CorrlibError("the ratio, power or scale of a change of bursts is out of range")
 
-    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
-        skip = int(rng.integers(self.width))  # a uniform phase keeps the path stationary
+    def _weighed(self, blocks: Iterator[Floats]) -> Iterator[tuple[Floats, Floats]]:
+        """Blocks of whole stretches, each with the weights of those."""
         left = None
         for block in blocks:
             if left is not None and left.size:
                 block = np.hstack([left, block])
-            whole = block.shape[1] // self.width * self.width
+            whole = block.shape[1] // STRETCH * STRETCH
             block, left = block[:, :whole], block[:, whole:]
             if whole:
-                work = None if self.work is None else block[self.work]
-                busy = busyness(block[self.gap], work, self.width, self.ratio)
-                block[self.gap] *= np.repeat(self.scale * np.exp(-self.power * busy), self.width)
-                yield block[:, skip:]
-                skip = 0
+                busy = busyness(block, self.gap, self.work, self.ratio)
+                yield block, self.scale * np.exp(self.power * busy)
+
+    def _state(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("gap", "work", "ratio", "power", "scale")}
+
+
+class Durations(_ByStretch, tag="durations"):
+    """Each stretch occurs as often as its weight says: it is dropped, kept or repeated.
+
+    A positive power makes busy spells longer and quiet ones shorter, at their own intensities. A
+    scale above 1 makes both longer.
+    """
+
+    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+        def resampled(carry: float) -> Iterator[Floats]:
+            for block, weights in self._weighed(blocks):
+                yield block.take(repeated_rows(weights, carry, rng), axis=1)
+                carry = (carry + weights.sum()) % 1
+
+        # The path starts in spells of the old lengths, so its first rows are left out.
+        return _without_first(resampled(rng.random()), int(rng.integers(64 * STRETCH)))
+
+    def facts(self, names: Sequence[Name]) -> dict[str, str]:
+        busy, quiet = self.scale * np.exp([self.power, -self.power])
+        return {"spells": f"busy ones {busy:.2f} times as long, quiet ones {quiet:.2f} times"}
+
+
+class Intensities(_ByStretch, tag="intensities"):
+    """The gaps of each stretch are divided by its weight.
+
+    A positive power makes busy spells busier and quiet ones quieter; a negative one evens them out.
+    """
+
+    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+        def divided() -> Iterator[Floats]:
+            for block, weights in self._weighed(blocks):
+                block[self.gap] /= np.repeat(weights, STRETCH)
+                yield block
+
+        return _without_first(divided(), int(rng.integers(STRETCH)))  # a uniform phase
 
     def facts(self, names: Sequence[Name]) -> dict[str, str]:
         return {"bursts": f"{abs(self.power):.0%} {'stronger' if self.power > 0 else 'weaker'}"}
-
-    def _state(self) -> dict[str, Any]:
-        keys = ("gap", "work", "width", "ratio", "power", "scale")
-        return {key: getattr(self, key) for key in keys}
 
 
 def changed(
@@ -168,17 +206,35 @@ def changed(
     return _rounded_with_carry(blocks, whole)
 
 
-def busyness(gaps: Floats, work: Floats | None, width: int, ratio: float) -> Floats:
+def busyness(rows: Floats, gap: int, work: int | None, ratio: float) -> Floats:
     """2(r - 1)/(r + 1) for each stretch of relative load r: log r, but held between -2 and 2."""
-    time = gaps.reshape(-1, width).sum(axis=1)
-    offered = ratio * (width if work is None else work.reshape(-1, width).sum(axis=1))
+    time = rows[gap].reshape(-1, STRETCH) @ _ONES
+    offered = ratio * (STRETCH if work is None else rows[work].reshape(-1, STRETCH) @ _ONES)
     total = offered + time
     return 2 * np.divide(offered - time, total, out=np.zeros_like(time), where=total > 0)
+
+
+def repeated_rows(weights: Floats, carry: float, rng: np.random.Generator) -> Ints:
+    """Row numbers in which each stretch occurs its weight's times, the remainder passing on.
+
+    A repeat starts at a random one of its rows and wraps round, so that no lag stands out.
+    """
+    counts = np.diff(np.floor(carry + np.cumsum(weights)), prepend=0).astype(np.int64)
+    stretches = np.repeat(np.arange(len(counts)), counts)
+    starts = rng.integers(STRETCH, size=len(stretches)) * (np.diff(stretches, prepend=-1) == 0)
+    return (STRETCH * stretches[:, None] + _ROTATIONS[starts]).ravel()
 
 
 def combination_keys(values: Floats) -> Floats:
     """One number for each column of ``values``, equal where the columns are."""
     return sum((x * np.exp(i / 7) for i, x in enumerate(values[1:], 1)), start=values[0])
+
+
+def _without_first(blocks: Iterator[Floats], rows: int) -> Iterator[Floats]:
+    for block in blocks:
+        if rows < block.shape[1]:
+            yield block[:, rows:]
+        rows = max(0, rows - block.shape[1])
 
 
 def _rounded(blocks: Iterator[Floats], columns: list[int]) -> Iterator[Floats]:

@@ -18,18 +18,20 @@ QUANTILES = 256
 
 _PRIOR = (0.4, 0.35, 0.25)  # of independent parts, a memory that ends, and one that does not
 _HURST = np.arange(0.675, 1.15, 0.05)
-_STRENGTHS = 2 ** np.arange(1, 9, 0.5)  # of the slow changes, beside the independent noise
+# Of the slow changes, beside the independent noise. A long trace's drift dwarfs that of a level.
+_STRENGTHS = 2 ** np.arange(1, 9, 0.5)
+_DRIFTS = 2 ** np.arange(9.5, 20, 2)
 _MISFITS = np.array([0.0, 0.2, 0.4])  # by which log v may stray from its curve in each octave
 _MISFIT_PRIOR = np.array([0.6, 0.3, 0.1])
 _OVERLAP = 1.2  # stretches that start anywhere tell more than disjoint ones
-_DISTANCE = 8  # in periods: with a long memory, one that far off differs more than the next does
+_DISTANCE = 16  # in periods: with a long memory, one that far off differs more than the next does
 
 
 class Step(NamedTuple):
     """What is known of the difference in one statistic between the trace and another period.
 
     ``variances`` holds equally likely values for the next period, in rising order, and ``distant``
-    the factor of each for a distant one. ``mean`` is for the logarithm of a mean: below zero if the
+    the factor of each for a distant one. ``mean`` is zero but for the log wait: below zero if the
     trace's rests on one of its parts more than is usual for the source.
     """
 
@@ -38,12 +40,12 @@ class Step(NamedTuple):
     mean: float
 
 
-def extrapolate(differences: Floats, degrees: Floats) -> Step:
-    """The step that one statistic's rows of a `Variation` foretell."""
+def extrapolate(differences: Floats, degrees: Floats, *, wait: bool = False) -> Step:
+    """The step that one statistic's rows of a `Variation` foretell; it may be the ``wait``."""
     if not differences.any():
         return Step(np.zeros(QUANTILES), np.ones(QUANTILES), 0.0)
     variances = np.square(np.maximum(differences, 1e-3 * differences.max()))
-    curves, distant, log_weight = _curves(len(variances))
+    curves, distant, log_weight = _curves(len(variances), wait)
     stray = np.square(_MISFITS)[:, None]
 
     # 1. A Kalman filter for each misfit and curve follows log v less the curve, from the finest
@@ -74,14 +76,14 @@ def extrapolate(differences: Floats, degrees: Floats) -> Step:
     # 4. Two stretches whose logarithms differ by d raise the logarithm of their mean by
     # log cosh(d/2). Another period gets the usual amount of that, not the trace's own.
     mean = 0.0
-    if len(variances) > 2:
+    if wait and len(variances) > 2:
         usual = _mean_log_cosh(np.exp(offset[kept] + curves[1:3, curve[kept]])).mean(axis=1).sum()
         mean = usual - np.log(np.cosh(differences[0] / 2)) - _mean_log_cosh(variances[1])
     return Step(np.exp(whole[kept]), distant[curve[kept]], float(mean))
 
 
 @cache
-def _curves(octaves: int) -> tuple[Floats, Floats, Floats]:
+def _curves(octaves: int, wait: bool) -> tuple[Floats, Floats, Floats]:
     """The curves' log v, their factors for a distant period, and the log prior of each misfit's.
 
     A curve is a column: the whole trace, halves, quarters, and so on.
@@ -100,11 +102,12 @@ def _curves(octaves: int) -> tuple[Floats, Floats, Floats]:
         correlation = ((lag + 1) ** power - 2 * lag**power + (lag - 1) ** power) / 2
         return np.abs(1 - correlation) * m ** (power - 2)
 
+    strengths = _STRENGTHS if wait else np.append(_STRENGTHS, _DRIFTS)
     curves, distant, prior = [1 / m], [np.ones(1)], [np.array(_PRIOR[:1])]
     for slow, share in zip((first_order, fractional), _PRIOR[1:], strict=True):
         # A strength is the most by which the slow part exceeds the noise, in quarters or below.
         unit = (slow(1) * m)[min(2, octaves) :].max(axis=0)
-        near, far = (1 / m + np.kron(slow(lag) / unit, _STRENGTHS) for lag in (1, _DISTANCE))
+        near, far = (1 / m + np.kron(slow(lag) / unit, strengths) for lag in (1, _DISTANCE))
         curves.append(near)
         distant.append(far[0] / near[0])
         prior.append(np.full(near.shape[1], share / near.shape[1]))

@@ -20,7 +20,10 @@ from corrlib._types import Floats
 LOAD = 0.6
 """Of the single-server queue whose mean wait measures burstiness."""
 
-_FLOOR = 0.02  # of its overall mean, added to a part's mean so that its logarithm is finite
+SHORTEST_PART = 16
+"""In rows. Shorter parts show how a queue builds up, and not how its congestion differs."""
+
+_FLOOR = 0.02  # of the mean wait, added to a part's so that its logarithm is finite
 
 
 def queue_columns(columns: Sequence[Column]) -> tuple[int | None, int | None]:
@@ -71,10 +74,12 @@ class PartMeans:
     """The statistics of ``values`` (columns, runs, rows), each run being cut into ``parts``.
 
     Rows 2c and 2c + 1 are column c's level and shape, and the last is the wait. That one is
-    constant if there is no queue.
+    constant without a ``queue``.
     """
 
-    def __init__(self, values: Floats, columns: Sequence[Column], parts: int) -> None:
+    def __init__(
+        self, values: Floats, columns: Sequence[Column], parts: int, queue: bool = True
+    ) -> None:
         gap, work = queue_columns(columns)
         edges = np.arange(parts + 1) * values.shape[-1] // parts
 
@@ -82,13 +87,11 @@ class PartMeans:
             return (np.add.reduceat(x, edges[:-1], axis=-1) / np.diff(edges)).ravel()
 
         self.offsets = np.zeros((2 * len(columns) + 1, values.shape[1] * parts))
-        self.logarithmic = np.zeros(len(self.offsets), dtype=bool)
         centres = values.mean(axis=(1, 2))
         for c, (column, x) in enumerate(zip(columns, values, strict=True)):
             means = np.array([by_part(score) for score in scores(column, x, centres[c])])
             self.offsets[2 * c : 2 * c + 2] = relative(column, means, means.mean(axis=1))
-            self.logarithmic[2 * c] = column.nonnegative and not column.is_categorical
-        if gap is not None and columns[gap].nonnegative and centres[gap] > 0:
+        if queue and gap is not None and columns[gap].nonnegative and centres[gap] > 0:
             service = float(LOAD * centres[gap])
             weighted = work is not None and centres[work] > 0
             means = by_part(
@@ -98,12 +101,11 @@ class PartMeans:
             )
             # A queue that is nearly always empty has no congestion to vary.
             self.offsets[-1] = (means - means.mean()) / (means.mean() + 1e-3 * service)
-            self.logarithmic[-1] = True
 
     def over(self, width: int) -> Floats:
         """The statistics of every stretch of ``width`` consecutive parts."""
         running = np.cumsum(np.pad(self.offsets, ((0, 0), (1, 0))), axis=1)
         means = (running[:, width:] - running[:, :-width]) / width
-        ratios = means[self.logarithmic] / (1 + _FLOOR)
-        means[self.logarithmic] = np.log1p(np.maximum(ratios, -1 / (1 + _FLOOR))) * (1 + _FLOOR)
+        # Waits differ by factors, too large to be linear.
+        means[-1] = (1 + _FLOOR) * np.log1p(means[-1].clip(min=-1) / (1 + _FLOOR))
         return means

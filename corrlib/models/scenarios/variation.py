@@ -13,10 +13,9 @@ from corrlib._part import Part
 from corrlib._table import Table
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError
-from corrlib.models.scenarios.statistics import PartMeans, queue_columns
+from corrlib.models.scenarios.statistics import SHORTEST_PART, PartMeans, queue_columns
 
-_MOST_OCTAVES = 8
-_FEWEST_ROWS = 16  # in a part, unless that would leave fewer than eight parts
+_MOST_OCTAVES = 10
 _CORRELATED_OCTAVES = 6
 _FACTORS = 6
 _ROUNDING_ERROR = 1e-10
@@ -61,7 +60,7 @@ class Variation(Part, tag="variation"):
         if rows == 1:
             nothing = np.zeros((2 * len(columns) + 1, 1))
             return cls(rows, nothing, nothing + 1, nothing)
-        octaves = min(int(np.log2(max(rows // _FEWEST_ROWS, min(rows, 8)))), _MOST_OCTAVES)
+        octaves = min(int(np.log2(rows)), _MOST_OCTAVES)
         differences, degrees, scores = [], [], []
         with np.errstate(all="ignore"):
             parts = PartMeans(values[:, None], columns, 1 << octaves)
@@ -77,7 +76,9 @@ class Variation(Part, tag="variation"):
                 # Satterthwaite's degrees of freedom: normal steps have a kurtosis of 3.
                 kurtosis = np.square(np.square(steps)).mean(axis=1)
                 degrees.append(np.maximum(((2 << octave) - 1) * 2 / np.maximum(kurtosis - 1, 2), 1))
-                if octave < _CORRELATED_OCTAVES:
+                if octave < 2 or (
+                    octave < _CORRELATED_OCTAVES and rows >> octave >= 2 * SHORTEST_PART
+                ):
                     some = steps[:, :: max(1, width // 2)]
                     scores.append(some * min(1, (octave + 1) / 3) / np.sqrt(some.shape[1]))
         loadings = _loadings(np.hstack(scores))

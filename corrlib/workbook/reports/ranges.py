@@ -54,14 +54,10 @@ class WaitRange:
     def sentences(self) -> list[str]:
         """The range and its test, for the verdict."""
         trace, low, high = self.waits.loc[LOAD, ["trace", "low", "high"]]
-        period = f"In another period of {self.rows:,} rows"
-        if high > 0:
-            text = (
-                f"{period}, expect a mean wait of {self.short} at load {LOAD:g}, 9 times in 10; "
-                f"the trace's own is {self._time(trace)}."
-            )
-        else:
-            text = f"{period}, the model has nobody wait at load {LOAD:g}."
+        text = (
+            f"In another period of {self.rows:,} rows, expect a mean wait of {self.short} at load "
+            f"{LOAD:g}, 9 times in 10; the trace's own is {self._time(trace)}."
+        )
         if not low <= trace <= high:
             text += " The range misses even the trace, so do not plan by it."
         if not self.tests:
