@@ -19,6 +19,7 @@ from corrlib.models.base import Model, draw_frames, schema, with_gaps
 from corrlib.simulators.formats import Csv, Field, Format, Jmt, Omnet, Options
 from corrlib.simulators.mooncake import Mooncake
 from corrlib.simulators.ns3 import Ns3
+from corrlib.simulators.rates import write_rates
 from corrlib.simulators.roles import gaps_of_times
 from corrlib.simulators.source import require_time
 
@@ -35,7 +36,7 @@ _THREADS = 2
 def export(
     model: Model,
     path: str | os.PathLike[str],
-    n: int,
+    n: int | None = None,
     *,
     format: str = "csv",
     rng: Seed = None,
@@ -56,10 +57,10 @@ def export(
     path : str or path
         The file to write.
     n : int
-        The number of rows.
-    format : {"csv", "jmt", "ns3", "omnet", "mooncake"}
+        The number of rows, which every format but "rates" needs.
+    format : {"csv", "jmt", "ns3", "omnet", "mooncake", "rates"}
         Every column; gaps for JMT's Replayer; a trace for ns-3's UdpTraceClient; rows for OMNeT++'s
-        readCSV; or requests for a load tester of language models.
+        readCSV; requests for a load tester of language models; or, in place of rows, `rate_table`.
     rng : int or numpy.random.Generator, optional
         The seed.
     gap : str or int, optional
@@ -73,25 +74,29 @@ def export(
         For ns3, the bytes of headers to take off each size. For a column it is 30 by default, as on
         a point-to-point link; give 46 for CSMA, and 0 if the sizes are payloads.
     """
-    options = Options(gap, size, output_size, overhead)
+    options = Options(gap, size, output_size, overhead)._asdict()
+    if not isinstance(model, Model):
+        raise CorrlibError(
+            f"expected a model, not this {type(model).__name__}; corrlib.load opens a model file"
+        )
     with atomic_write(path, "wb") as handle:
-        write_model(model, handle, n, rng=rng, format=format, **options._asdict())
+        if one_of("format", format, [*FORMATS, "rates"]) == "rates":
+            _refuse_unused(options, ())
+            write_rates(model, handle)
+        else:
+            write_model(model, handle, whole_number("n", n), rng=rng, format=format, **options)
 
 
 def write_model(
     model: Model, handle: IO[bytes], n: int, *, rng: Seed, format: str = "csv", **options: Any
 ) -> None:
     """`export` to a binary handle; ``options`` are those of `Options`."""
-    if not isinstance(model, Model):
-        raise CorrlibError(
-            f"expected a model, not this {type(model).__name__}; corrlib.load opens a model file"
-        )
     timed = FORMATS[one_of("format", format, FORMATS)].needs_gaps
     model = with_gaps(model) if timed else model
     # To a table, a column that nobody has named is not gaps.
     if timed or model.roles.gap not in (None, "x", 0):
         require_time(model, options.get("gap"))
-    frames = draw_frames(model, whole_number("n", n), rng)
+    frames = draw_frames(model, n, rng)
     write_rows(schema(model), frames, handle, format=format, **options)
 
 
@@ -109,10 +114,7 @@ def write_rows(
     A format that needs gaps gets those of any column of times, the first counted from ``start``.
     """
     kind = FORMATS[one_of("format", format, FORMATS)]
-    for name, value in options.items():
-        if value is not None and name not in kind.takes:
-            flag = name.replace("_", "-")
-            raise CorrlibError(f"this format has no use for {name}= (--{flag}); leave it out")
+    _refuse_unused(options, kind.takes)
     dated = next((c for c in columns if c.dtype.startswith("datetime")), None)
     if kind.needs_gaps and dated is not None:
         gaps = Column(dated.name, nonnegative=True, role="gap", unit="s")
@@ -133,6 +135,13 @@ def write_rows(
             _write_all(handle, lines.result())
     for advice in layout.finish():
         warnings.warn(advice, FidelityWarning, stacklevel=4)
+
+
+def _refuse_unused(options: dict[str, Any], taken: Sequence[str]) -> None:
+    for name, value in options.items():
+        if value is not None and name not in taken:
+            flag = name.replace("_", "-")
+            raise CorrlibError(f"this format has no use for {name}= (--{flag}); leave it out")
 
 
 def _as_gaps(

@@ -236,3 +236,23 @@ def test_mooncake_is_read_back(tmp_path):
     read, rows = cl.read_trace(tmp_path / "requests.jsonl", time_unit="ms"), model.sample(500, 0)
     np.testing.assert_allclose(read["interarrival"], rows["gap"][1:], atol=0.001)
     np.testing.assert_equal(read[["input_length", "output_length"]].values, rows.values[1:, 1:])
+
+
+@pytest.mark.filterwarnings("ignore::corrlib.errors.FidelityWarning")
+def test_a_calendar_model_is_written_with_dates_gaps_or_rates(tmp_path):
+    model, path = cl.Calendar([5.0] * 24).starting("2025-03-03"), tmp_path / "rows"
+    export(model, path, 300, format="jmt", rng=0)
+    assert np.loadtxt(path).mean() == pytest.approx(720, rel=0.2)
+    export(model, path, format="rates")
+    pd.testing.assert_frame_equal(
+        pd.read_csv(path).select_dtypes("number"),
+        cl.simulators.rate_table(model).select_dtypes("number"),
+        check_dtype=False,
+    )
+
+    dated = cl.Calendar.fit(model.between("2025-03-03", "2025-03-24", rng=0), rng=0)
+    times = dated.sample(300, rng=1)["time"]
+    export(dated, path, 300, rng=1)
+    assert pd.to_datetime(pd.read_csv(path)["time"]).tolist() == times.tolist()
+    export(dated, path, 300, format="jmt", rng=1)
+    np.testing.assert_allclose(np.loadtxt(path)[1:], times.diff().dt.total_seconds()[1:], atol=1e-5)

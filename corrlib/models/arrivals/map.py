@@ -22,6 +22,13 @@ from corrlib.phasetype.coupling import ends_of, matrices_for
 from corrlib.phasetype.matching import lag_one_matrices, map_matrices
 
 
+class _Default(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+_UNSTATED = _Default(5)
+
+
 class MAP(BMAP, tag="map"):
     """``f(x₁, ..., xₙ) = π exp(D0 x₁) D1 ⋯ exp(D0 xₙ) D1 1``: a `BMAP` with one mark.
 
@@ -79,7 +86,7 @@ class MAP(BMAP, tag="map"):
         cls,
         trace: TraceLike,
         *,
-        order: int | None = None,
+        order: int = _UNSTATED,
         method: str = "likelihood",
         loads: Sequence[float] | None = None,
         gap: str | int | None = None,
@@ -100,8 +107,8 @@ class MAP(BMAP, tag="map"):
         ----------
         trace : DataFrame, Series, array, or a list of them
             The rows, or several independent sequences of them.
-        order : int, optional
-            The number of states, 5 by default. For ``method="queue"`` the most, 32 by default.
+        order : int
+            The number of states. For ``method="queue"`` it is the most, and 32 unless it is given.
         method : {"likelihood", "queue"}
             Maximum likelihood by EM, which follows the next few gaps. Or rate levels that give the
             trace's own queue its mean wait at every load, and so keep burstiness over many time
@@ -146,12 +153,12 @@ class MAP(BMAP, tag="map"):
             if shape is not None or structure != "erlang":
                 raise CorrlibError('method="queue" has no shape or structure; leave them out')
             gaps, report = positive_gaps(table, gap_at, warn=True), None
-            D0, D1 = calibrate(table, gaps, 32 if order is None else order, loads)
+            D0, D1 = calibrate(table, gaps, 32 if order is _UNSTATED else order, loads)
         elif loads is not None:
             raise CorrlibError('loads belongs to method="queue"; add that, or leave loads out')
         else:
             options = structure, shape, restarts, max_iterations, tolerance
-            fitter = Fitter(5 if order is None else order, *options, progress=progress, rng=rng)
+            fitter = Fitter(order, *options, progress=progress, rng=rng)
             gaps = positive_gaps(table, gap_at, warn=True)
             marks = np.zeros(len(gaps), dtype=np.int64)
             D0, (D1,), report = fitter.fit(gaps, marks, 1, table.bounds)
