@@ -25,7 +25,7 @@ MEANINGS = {
     records.DIFFERS: "ours is outside the tolerance; the reason is shown by a cell, or is called "
     "a conjecture",
     records.UNEXPLAINED: "a row is outside the tolerance, and no reason is known",
-    records.OTHER_DATA: "it ran on a real trace that is not the paper's",
+    records.OTHER_DATA: "it ran on a trace that is not the paper's",
     records.STAND_IN: "synthetic rows took a trace's place, which shows only that the code runs",
 }
 
