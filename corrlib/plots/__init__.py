@@ -9,10 +9,12 @@ from corrlib.plots.distributions import marginals, quantiles
 from corrlib.plots.queues import queue_length, queue_wait
 from corrlib.plots.style import COLORS, subplots, use_style
 from corrlib.plots.time import amounts, series, variance_time
+from corrlib.plots.weeks import calendar
 
 __all__ = [
     "COLORS",
     "amounts",
+    "calendar",
     "correlation_matrices",
     "correlations",
     "marginals",

@@ -53,6 +53,7 @@ def _longest(table: Table) -> float:
 
 def fit_pattern(record: Record, grain: int) -> tuple[Pattern, Cycle]:
     """The pattern, and the fit behind it. The data show nothing within ``grain`` nanoseconds."""
+    record = _closed_for_the_rest(record) if _is_a_working_week(record) else record
     clock, first = record.clock, record.first
     hourly = record.counts.sum(axis=2)
     if not hourly[record.seen].any():
@@ -62,10 +63,6 @@ def fit_pattern(record: Record, grain: int) -> tuple[Pattern, Cycle]:
         cycle.hourly[:, unseen] = cycle.hourly[:, ~unseen].mean(axis=1, keepdims=True)
         cycle.error[:, unseen] = 0.0
     weekday = (first + np.arange(len(hourly))) % clock.week
-    if _is_a_working_week(record):
-        known = np.zeros(cycle.hourly.shape, dtype=bool)
-        np.logical_or.at(known, weekday, record.seen | (hourly > 0))
-        cycle.hourly[~known] = 0.0
     ordinary = record.counts * (cycle.used & ~cycle.surged)[..., None]
     shares = split_hours(ordinary, weekday, cycle.groups, cycle.hourly, clock.hour // grain)
     scatter = cycle.scatter
@@ -97,6 +94,20 @@ def _is_a_working_week(record: Record) -> bool:
     hourly = record.counts.sum(axis=(0, 2))
     nights = np.count_nonzero(hourly == 0) >= 4 and hourly.sum() >= 200
     return record.clock.week == 7 and len(set(weekdays)) >= 5 and bool(nights)
+
+
+def _closed_for_the_rest(record: Record) -> Record:
+    """The record with the hours of the week that it never shows counted as empty."""
+    week = record.clock.week
+    padding = (0, -len(record.seen) % week)
+    counts, seen = (
+        np.pad(record.counts, (padding, (0, 0), (0, 0))),
+        np.pad(record.seen, (padding, (0, 0))),
+    )
+    known = (seen | counts.any(axis=2)).reshape(-1, week, HOURS).any(axis=0)
+    if known.all():
+        return record
+    return record._replace(counts=counts, seen=seen | np.tile(~known, (len(seen) // week, 1)))
 
 
 def warn_of_unseen(record: Record) -> None:
@@ -155,7 +166,7 @@ def within_of_counts(
         fine = np.repeat(counts, STEPS // counts.shape[2], axis=2)
         return fine.reshape(*counts.shape[:2], parts, -1).sum(axis=3)
 
-    used = cycle.used & ~cycle.surged
+    used = (cycle.used & ~cycle.surged)[: len(record.seen)]
     weekday = (record.first + np.arange(len(used))) % record.clock.week
     real, shape = merged(record.counts)[used], merged(pattern.means)[weekday][used]
     expected = shape * (real.sum(axis=1) / shape.sum(axis=1).clip(1e-300))[:, None]

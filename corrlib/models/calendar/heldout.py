@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from corrlib._table import as_table
-from corrlib._types import Floats, Seed, TraceLike
+from corrlib._types import Floats, Ints, Seed, TraceLike
 from corrlib.models.calendar import record
-from corrlib.models.calendar.clock import DAY, HOURS, Clock, zone_of
+from corrlib.models.calendar.clock import DAY, HOURS, MONDAY, Clock, zone_of
 from corrlib.models.calendar.fitting import fit_pattern
 
 _QUARTERS = 4 * HOURS
@@ -110,7 +110,9 @@ def _check(series: Floats, name: str, days: int) -> HeldOutCheck:
         chance += turned[rng.integers(width, size=_TURNS)]
     p_value = (1 + np.count_nonzero(chance >= agreement[:, 0].sum() - 1e-9)) / (1 + _TURNS)
     found = bool(p_value < _CHANCE and gain > _LEAST_GAIN)
-    return HeldOutCheck(found, name, int(np.ceil(held.sum() / _QUARTERS)), float(gain), p_value)
+    return HeldOutCheck(
+        found, name, int(np.ceil(held.sum() / _QUARTERS)), float(gain), float(p_value)
+    )
 
 
 def crps(runs: Floats, real: Floats) -> Floats:
@@ -128,43 +130,69 @@ def coverage(runs: Floats, real: Floats) -> Floats:
     return inside.clip(0) / (high - low)
 
 
-def held_out_scores(found: record.Record, runs: int = 200, rng: Seed = None) -> pd.DataFrame | None:
-    """The model's and a rate table's forecasts of hourly and daily counts, on the last weeks.
+class Forecast(NamedTuple):
+    """The mean CRPS and coverage by output and model, over so many held-out ``days``.
 
-    Each of up to four weeks is predicted from at most eight before it. Of under two weeks, the last
-    third is predicted. None if there are under three days.
+    ``times``, ``real`` and each model's ``runs`` give the last of those days hour by hour.
     """
-    rng, week, hourly = np.random.default_rng(rng), found.clock.week, found.counts.sum(axis=2)
-    days = np.flatnonzero(found.seen.any(axis=1))[-1] + 1
-    ahead = 7 if days >= 14 else days // 3
+
+    scores: pd.DataFrame
+    days: int
+    times: pd.DatetimeIndex
+    real: Floats
+    runs: dict[str, Ints]
+
+
+def forecast(found: record.Record, runs: int = 200, rng: Seed = None) -> Forecast | None:
+    """The model's and a rate table's forecasts of hourly and daily counts, on held-out weeks.
+
+    Up to four weeks, spread over the trace and ending with the last, are each predicted from at
+    most eight before it. Of under two weeks, the last third is predicted. None for under
+    three days.
+    """
+    rng, clock, hourly = np.random.default_rng(rng), found.clock, found.counts.sum(axis=2)
+    days = int(np.flatnonzero(found.seen.any(axis=1))[-1]) + 1
+    ahead, last = 7 if days >= 14 else days // 3, None
     scores: dict[tuple[str, str], list[Floats]] = {}
-    for cut in [days - k * ahead for k in range(1, 5) if k == 1 or days - k * ahead >= 21]:
+    back = np.linspace(1, max(1, (days - 21) // 7), 4).round().astype(np.int64)
+    for cut in sorted(set((days - back * ahead).tolist())):
         past, coming = slice(max(0, cut - 56), cut), slice(cut, cut + ahead)
-        seen, real = found.seen[coming], hourly[coming] * found.seen[coming]
-        if not (seen.any() and hourly[past][found.seen[past]].any()):
-            continue
+        seen, real = found.seen[coming], hourly[coming]
         known = found._replace(
             first=found.first + past.start, counts=found.counts[past], seen=found.seen[past]
         )
-        pattern = fit_pattern(known, found.clock.hour)[0]
+        if not (seen.any() and hourly[past][known.seen].any()):
+            continue
+        pattern = fit_pattern(known, clock.hour)[0]
         drawn = {
             "calendar": pattern.hourly_runs(found.first + cut, ahead, runs, rng),
-            "rate table": rng.poisson(_rate_table(known, week, ahead), (runs, ahead, HOURS)),
+            "rate table": rng.poisson(_rate_table(known, clock.week, ahead), (runs, ahead, HOURS)),
         }
+        # Closed hours, which every model gets right, would flatter the coverage.
+        scored = seen & (
+            (real > 0) | drawn["calendar"].any(axis=0) | drawn["rate table"].any(axis=0)
+        )
+        some = scored.any(axis=1)
         for name, counts in drawn.items():
-            whole = seen.any(axis=1)
             outputs = {
-                "hourly counts": (counts[:, seen], real[seen]),
-                "daily counts": ((counts * seen).sum(axis=2)[:, whole], real.sum(axis=1)[whole]),
+                "hourly counts": (counts[:, scored], real[scored]),
+                "daily counts": (
+                    (counts * seen).sum(axis=2)[:, some],
+                    (real * seen).sum(axis=1)[some],
+                ),
             }
             for output, pair in outputs.items():
                 scores.setdefault((output, name), []).append(np.c_[crps(*pair), coverage(*pair)])
-    if not scores:
+        hours = (found.first + cut) * HOURS + np.arange(real.size) + 0.5
+        times = MONDAY + pd.to_timedelta(hours * clock.hour)
+        flat = {name: counts.reshape(runs, -1) for name, counts in drawn.items()}
+        last = times, np.where(seen, real, np.nan).ravel(), flat
+    held = sum(map(len, scores.get(("daily counts", "calendar"), [])))
+    if last is None or not held:
         return None
     means = {key: np.concatenate(parts).mean(axis=0) for key, parts in scores.items()}
     table = pd.DataFrame(means, index=["CRPS", "coverage"]).T.rename_axis(["output", "model"])
-    table.attrs["days"] = sum(map(len, scores["daily counts", "calendar"]))
-    return table
+    return Forecast(table, held, *last)
 
 
 def _rate_table(known: record.Record, week: int, ahead: int) -> Floats:

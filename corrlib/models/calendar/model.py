@@ -180,6 +180,7 @@ class Calendar(Model, tag="calendar"):
             fitting.warn_of_unseen(found)
             pattern, cycle = fitting.fit_pattern(found, width)
             inner = fitting.within_of_counts(found, pattern, cycle, width, rng)
+            pattern = pattern.replace(source=(counts, width, found.start.isoformat()))
             return cls(pattern, within=inner, start=found.start)
         if interval is not None:
             raise CorrlibError(
@@ -219,6 +220,7 @@ class Calendar(Model, tag="calendar"):
         fitting.warn_of_unseen(found)
         pattern, cycle = fitting.fit_pattern(found, found.clock.tick)
         inner = fitting.within_of_events(table, found, events, pattern, cycle, within, rng)
+        pattern = pattern.replace(source=(None, None, found.start.isoformat()))
         return cls(pattern, within=inner, start=found.start, columns=columns)
 
     @property
@@ -521,6 +523,26 @@ def frames_until(model: Calendar, end: Moment, rng: Seed) -> Iterator[pd.DataFra
         yield model._frame(np.array([column[:rows] for column in block]))
         if rows < len(block[0]):
             return
+
+
+def laid_out(model: Calendar, trace: TraceLike) -> tuple[Pattern, record.Record]:
+    """The model's pattern, and a trace of events or of counts on the same clock."""
+    pattern, trace = model._cycle(), record.as_frames(trace)
+    clock = Clock(pattern.clock.day, pattern.clock.week)
+    counts, interval, began = pattern.source
+    begin = MONDAY if began is None else Clock(zone=pattern.clock.zone).local(pd.Timestamp(began))
+    with warnings.catch_warnings(action="ignore"):  # the fit has said what it assumed
+        if counts is not None and counts in getattr(
+            trace[0] if isinstance(trace, list) else trace, "columns", ()
+        ):
+            return pattern, record.record_counts(
+                trace, counts, pd.Timedelta(interval), begin, clock
+            )[0]
+        table = as_table(trace)
+        if table.gap is None:
+            table = as_table(table, gap=model.columns[model._place])
+        starts = record.sequence_starts(trace, table, None) or [begin] * (len(table.bounds) - 1)
+        return pattern, record.record_events(table, starts, clock, np.random.default_rng(0))[0]
 
 
 def plain_period(model: Calendar, start: Moment | None) -> tuple[Calendar, Moment, Moment]:

@@ -18,8 +18,11 @@ _LAST_INSTANT = np.iinfo(np.int64).max
 
 
 class Hours(NamedTuple):
-    """Hours that have arrivals: each one's place in real time from the first day's midnight, its
-    day in the batch and its hour of the week on the wall clock, its count, and whether it surged."""
+    """Hours that have arrivals, each with its count and whether it surged.
+
+    ``place`` counts real hours from the run's first midnight. ``day`` is the day's place in its
+    batch, and ``of_week`` the hour of the week on the wall clock.
+    """
 
     place: Ints
     day: Ints
@@ -33,7 +36,8 @@ class Pattern(Part, tag="calendar-pattern"):
 
     ``error[w, h]`` is the standard error of an hour's mean, as a share of it. ``groups`` labels the
     weekdays that were pooled, and each of ``unusual`` is a stretch that the fit left out: its first
-    hour, the hour after it, its kind, and its arrivals, real and expected.
+    hour, the hour after it, its kind, and its arrivals, real and expected. ``source`` says how the
+    trace was read: its column of counts and their interval in nanoseconds, if any, and its start.
     """
 
     def __init__(
@@ -46,6 +50,7 @@ class Pattern(Part, tag="calendar-pattern"):
         error: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         unusual: Sequence[Sequence[Any]] = (),
+        source: Sequence[Any] = (None, None, None),
     ) -> None:
         self.clock, self.level, self.scatter = clock, level, scatter
         self.means: Floats = np.asarray(means, dtype=np.float64)
@@ -53,6 +58,7 @@ class Pattern(Part, tag="calendar-pattern"):
         self.error = np.zeros(shape) if error is None else np.asarray(error, dtype=np.float64)
         self.groups = np.arange(clock.week) if groups is None else np.asarray(groups, np.int64)
         self.unusual = [tuple(stretch) for stretch in unusual]
+        self.source = tuple(source)
         weeks = {len(level.noise), len(scatter.cv), len(self.groups), clock.week}
         if self.means.shape[:-1] != shape or self.error.shape != shape or len(weeks) > 1:
             raise CorrlibError(f"every part of a calendar must cover {clock.week} days of 24 hours")
@@ -136,5 +142,5 @@ class Pattern(Part, tag="calendar-pattern"):
         return shown[: np.argmax(shown >= days * HOURS)].clip(0)
 
     def _state(self) -> dict[str, Any]:
-        keys = "clock", "means", "level", "scatter", "error", "groups", "unusual"
+        keys = "clock", "means", "level", "scatter", "error", "groups", "unusual", "source"
         return {key: getattr(self, key) for key in keys}

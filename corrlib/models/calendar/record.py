@@ -136,7 +136,7 @@ def record_events(
     ticks = np.rint((wall - first * clock.day) / clock.tick)
     order = np.argsort(ticks, kind="stable")
     # Sorting the spread times, and not the rows, keeps the order of rows that share a tick.
-    hours = np.sort(ticks + rng.random(len(ticks))) * (clock.tick / clock.hour)
+    hours = _spread(ticks[order], clock, rng) * (clock.tick / clock.hour)
     inside = (hours >= 0) & (hours < days * HOURS)
     events = Events(hours[inside], rows[order][inside])
     counts = np.bincount((events.hours * STEPS).astype(np.int64), minlength=days * HOURS * STEPS)
@@ -257,6 +257,29 @@ def _tick(wall: Ints, clock: Clock) -> int:
             if np.mean((some + slack) % tick <= 2 * slack) >= 0.99:
                 return tick
     return 1
+
+
+def _spread(ticks: Floats, clock: Clock, rng: np.random.Generator) -> Floats:
+    """Times within the sorted ``ticks``, as close together as it takes to keep their ties.
+
+    Spreading a burst over its whole tick, and later cutting it at other ticks, would loosen it.
+    """
+
+    def ties(times: Floats) -> float:
+        sizes = np.diff(np.flatnonzero(np.diff(np.floor(times), prepend=-np.inf, append=np.inf)))
+        return float(sizes @ (sizes - 1))
+
+    even = np.sort(ticks + rng.random(len(ticks)))
+    if clock.tick * STEPS > clock.hour or not (wanted := ties(ticks)):
+        return even
+    tick = np.cumsum(np.diff(ticks, prepend=ticks[0]) > 0)
+    centres = ticks + rng.random(tick[-1] + 1)[tick]
+    pulls = np.linspace(0, 1, 6)
+    kept = [
+        np.mean([ties(even + pull * (centres - even) + cut) for cut in (1 / 6, 1 / 2, 5 / 6)])
+        for pull in pulls
+    ]
+    return even + np.interp(wanted, np.maximum.accumulate(kept), pulls) * (centres - even)
 
 
 def _shifts(spans: list[tuple[int, int]], clock: Clock) -> Ints:

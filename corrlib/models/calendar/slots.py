@@ -76,6 +76,11 @@ def _open_steps(counts: Floats, weekday: Ints, like: np.ndarray, hourly: Floats)
             surprise = np.minimum(crowd, -np.log1p(-np.minimum(1.5 * chance, 0.95)))
             expected = np.repeat(surprise * (found.any(axis=1)) * some.sum(), STEPS)
             # A weekday's own steps are many, so it takes more to close them.
-            closed = closed_stretches(found.ravel(), expected / (1.5 if some is days else 2.5))
+            expected /= 1.5 if some is days else 2.5
+            # So does a pause between open steps, which may be a quiet end of a busy hour.
+            night = closed_stretches(
+                found.ravel(), np.repeat(np.where(found.any(axis=1), 0, np.inf), STEPS)
+            )
+            closed = closed_stretches(found.ravel(), np.where(night, expected, expected / 4))
             is_open[w] &= ~closed.reshape(HOURS, STEPS)
     return is_open | ~is_open.any(axis=2, keepdims=True) | (hourly <= 0)[..., None]
