@@ -62,6 +62,11 @@ REPLY = _any_word(r"generat\w*|output|out|completion|response|reply|answer|decod
 TOKENS = _any_word(r"tokens?|toks?|length|len|isl|osl|^(prompt|input|output|completion)$")
 BEGINS = _any_word(r"start\w*|begin\w*|began")
 ENDS = _any_word(r"end|endtime|ende|ended|ending|finish\w*|complet\w*|stop\w*|depart\w*")
+LEAVES = _any_word(
+    r"end(ed|time)?|finished|finish ?time|depart\w*|delet(ed|ion)|remov(ed|al)|exit ?time"
+    r"|leave|left|done|released?|terminat(ed|ion)|died|death|discharged?|resolved|closed"
+    r"|(time|t|check) ?out$"
+)
 RUN_TIME = _any_word(r"(run|service|exec|execution) ?time|\w*duration|\w*dauer|elapsed\w*")
 WAIT = _any_word(r"wait\w*|queue\w*|delay|hold|ring\w*|limit|timelimit|requested|planned")
 MEMORY = _any_word(r"\w*mem\w*|\w*size|\w*bytes?|\w*rss|ram|disk|storage|read|writ\w*|vm\w*")

@@ -151,3 +151,21 @@ def test_rows_with_too_few_or_too_many_fields_are_arrivals(quiet, day):
     assert np.flatnonzero(trace["size"].isna()).tolist() == [4]
     trace = quiet("time,name,size\n08:00,a,1\n08:01,Lee, Jo,2\n08:04,b,3\n08:05,c,4\n08:09,d,5\n")
     assert trace["interarrival"].tolist() == [60, 180, 60, 240]
+
+
+def test_a_first_row_with_blanks_is_no_header(quiet, day):
+    times = day.times.floor("min")
+    content = csv({"arrived": times.strftime("%d-%m-%Y %H.%M"), "wait": [None, *day.stays[1:]]})
+    assert quiet(content, clock=True)["time"].tolist() == [*times]
+
+
+def test_a_column_that_is_left_out_cannot_stop_the_reading(quiet, day):
+    content = csv({"time": day.times, "fee": [f"{stay:,}" for stay in day.stays]})
+    with pytest.raises(CorrlibError, match="decimals or for thousands"):
+        quiet(content)
+    assert len(quiet(content, columns=["time"])) == 69
+
+
+def test_stays_that_outlast_the_log(quiet, day):
+    columns = {"creation_s": day.seconds, "deletion_s": day.seconds + day.stays * 1000}
+    assert quiet(csv(columns))["run_time"].tolist() == [*day.stays[1:] * 1000]

@@ -77,7 +77,9 @@ def test_hours_and_minutes_with_no_colon(quiet, times, forms):
     assert quiet(csv(**cells), clock=True)["time"].tolist() == times.floor("min").tolist()
 
 
-@pytest.mark.parametrize("form", ["%H%M%S", "%H%M", "%H.%M", "%H.%M.%S", "%Hh%M"])
+@pytest.mark.parametrize(
+    "form", ["%H%M%S", "%H%M%S.25", "%H%M%S125", "%H%M", "%H.%M", "%H.%M.%S", "%I.%M %p"]
+)
 def test_a_packed_time_of_day_alone(quiet, day, form):
     times = day.times if "S" in form else day.times.floor("min")
     trace = quiet(csv(arrival=times.strftime(form).str.lstrip("0"), size=day.stays))

@@ -97,6 +97,12 @@ def test_standard_workload_format(read):
     assert list(read(swf((0, 5, -1), (1, 5, -1))))[-1] == "requested_processors"
 
 
+def test_a_workload_s_header_dates_its_jobs(read):
+    header = "; UnixStartTime: 749458803\n; TimeZoneString: US/Pacific\n"
+    times = read(header + swf((0, 5, 1), (60, 7, 2)), clock=True)["time"]
+    assert times.astype(str).tolist() == ["1993-10-01 00:00:03", "1993-10-01 00:01:03"]
+
+
 def test_parquet_keeps_types_and_nanoseconds(read):
     frame = pd.DataFrame(
         {

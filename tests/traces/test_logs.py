@@ -265,6 +265,13 @@ def test_sacct(quiet, form):
     assert recorded_roles(trace).work == "Elapsed"
 
 
+@pytest.mark.parametrize("ids", [["7.0", "7.1", "8.0"], ["7.example", "8.batch01", "9"]])
+def test_other_schedulers_have_no_steps(quiet, ids):
+    assert (
+        len(quiet("JobID,Submit\n" + "".join(f"{n},08:00:0{i}\n" for i, n in enumerate(ids)))) == 2
+    )
+
+
 def test_4g_and_5g_stay_labels(read):
     assert read("network,size\n" + "4G,1\n5G,7\n" * 9)["network"].dtype == "category"
 

@@ -115,6 +115,8 @@ def _addresses(packet: bytes, link: int) -> set[bytes]:
 def _from_table(user: Field, time: Field, size: Field, users: Mapping[str, int]) -> Records:
     clock = Times([time], []).clock_of_arrivals(time)
     amounts = size.values.astype(np.float64)
+    if size.refusal:
+        raise CorrlibError(size.refusal)
     for field, bad in ((time, ~clock.known), (size, ~(np.isfinite(amounts) & (amounts >= 0)))):
         if bad.any():
             raise CorrlibError(f"{field} has {field.cell(bad.argmax())}; mend or drop that row")

@@ -110,6 +110,7 @@ def read_clocks(fields: list[Field]) -> dict[Field, Clock]:
         else:
             clock = _from_numbers(field) if field.kind == "number" else _from_durations(field)
         clock.doubt = field.doubt or (field.day or field).doubt or clock.doubt
+        clock.refusal = field.refusal or (field.day or field).refusal or clock.refusal
         clocks[field] = clock
     return clocks
 

@@ -12,7 +12,6 @@ import pyarrow.compute as pc
 
 from corrlib._types import Ints
 from corrlib._vocabulary import CODES, DATE, meaning, mentions, unit_in
-from corrlib.errors import CorrlibError
 from corrlib.traces import spelling
 from corrlib.traces.columns import dates, numbers
 from corrlib.traces.formats.source import Source
@@ -43,8 +42,8 @@ class Field:
         """As the cells, a row of units or the format give it."""
         self.day: Field | None = None
         """The dates that go with these times of day."""
-        self.remark, self.doubt = "", ""
-        """What to tell, and what to warn of, if the column is used."""
+        self.remark, self.doubt, self.refusal = "", "", ""
+        """What to tell, to warn of, and to refuse the file for, if the column is used."""
         self.others: list[Field] = []
 
     def __str__(self) -> str:
@@ -95,10 +94,10 @@ class Field:
     @cached_property
     def sample(self) -> list[str]:
         """A few hundred cells that are not missing, from all over the column."""
-        cells = _spread(self.cells)
+        cells = spread(self.cells)
         cells = (_present(cells) if self.is_text else cells).drop_null()
         if len(cells) < _SAMPLE / 2 < len(self):
-            cells = _spread(self.present.drop_null())
+            cells = spread(self.present.drop_null())
         return cells.cast(pa.string()).to_pylist() if len(cells) else []
 
     def share(self, test: Callable[[str], object]) -> float:
@@ -222,10 +221,11 @@ class Field:
             return mark
         if mark == "." and separator != ";" and not (separator == "\t" and bare):
             return mark
-        raise CorrlibError(
+        self.refusal = (
             f"{self} has {self.cell(pc.index(cells, example).as_py())}, whose mark may stand "
             f"for decimals or for thousands; give {option('decimal', 'point')} or comma"
         )
+        return "."
 
     def words(self, unread: np.ndarray) -> Ints:
         """The rows that are ``unread`` though they are not spelt as a missing value."""
@@ -277,7 +277,8 @@ def _is_text(cells: pa.Array) -> bool:
     return cells.type == TEXT or pa.types.is_dictionary(cells.type)
 
 
-def _spread(cells: pa.Array) -> pa.Array:
+def spread(cells: pa.Array) -> pa.Array:
+    """A few hundred cells from all over a column."""
     places = np.linspace(0, len(cells) - 1, min(len(cells), _SAMPLE)).astype(np.int64)
     return cells.take(np.unique(places))
 

@@ -56,8 +56,10 @@ def _is_intervals(field: Field) -> bool:
 
 
 def _is_sizes(field: Field) -> bool:
-    """A letter alone counts only under a name for memory: elsewhere 4G and 5G are labels."""
-    suffix = r"\d ?[kKMGTP]" if field.mentions(MEMORY) else r"\d ?[kKMGTP]i?B$"
+    """A letter alone counts under a name for memory, or beside others: 4G and 5G are labels."""
+    letters = {cell.rstrip("nc")[-1:] for cell in field.sample}
+    memory = field.mentions(MEMORY) or letters >= {"M", "G"}
+    suffix = r"\d ?[kKMGTP]" if memory else r"\d ?[kKMGTP]i?B$"
     if not field.share(re.compile(suffix).search):
         return False
     return field.holds(lambda cell: quantities.size_in_bytes(cell) is not None)

@@ -16,8 +16,9 @@ from corrlib.traces.wording import counted, listed
 
 # Numbers stay as they are written, so that no digit of a timestamp is lost.
 _DECODER = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str, strict=False)
-_OPENING = re.compile(rb'\s*(\{\s*"|\[\s*(\{|\[|\]|"|[-\d.eE+]+\s*,))|[^\n]*\}\s*\n\{\s*"')
+_OPENING = re.compile(rb'\s*(\{\s*"|\[\s*(\{|\[|\]|"|[-\d.eE+]+\s*,))|[^\n]*\n\{\s*"')
 _SPACE = re.compile(r"[\s,\x1e]*")
+_ENDED = re.compile(r"[ \t\r,]*($|[\n{\x1e])")
 _MOONCAKE = {"timestamp", "input_length", "output_length"}
 
 
@@ -62,13 +63,13 @@ def _values(text: str, lines: list[int], reading: Reading) -> Iterator[Any]:
             )
             place += start * bool(alone)
         except json.JSONDecodeError as error:
-            if not lines and (text[start] == "[" or error.pos > end + 2):
+            if not lines and (text.startswith("[", start) or error.pos > end + 2):
                 raise CorrlibError(
                     f"its JSON is damaged in line {error.lineno} ({error.msg}); mend it, or "
                     "export it again"
                 ) from None
             value = None
-        if isinstance(value, dict) or (isinstance(value, list) and not bad):
+        if isinstance(value, dict | list) and _ENDED.match(text, place):
             lines.append(line)
             yield value
         else:

@@ -12,7 +12,7 @@ from corrlib._vocabulary import gap_rank, meaning, unit_called
 from corrlib.errors import CorrlibError
 from corrlib.traces.formats.source import check_size
 from corrlib.traces.options import SPACES, WHOLE_LINE, Reading
-from corrlib.traces.spelling import ABSENT, STAMP, is_clock, is_date, is_number
+from corrlib.traces.spelling import ABSENT, DOTTED, STAMP, is_clock, is_date, is_number
 from corrlib.traces.wording import option, quoted
 
 Line = tuple[int, str]
@@ -24,6 +24,7 @@ WORDS = r'"[^"]*"|\S+'
 _PHRASES = rf'(?i)"[^"]*"|\[[^\]]*\]|{STAMP}(?:\s|$)|[a-z]\S* [(\[][^)\]:]*[)\]]|\S+'
 _ALIGNED = r"\S+(?: \S+)*"
 _UNIT = re.compile(r"[(\[].*[)\]]|-*|%|units?|[kmg]?i?(b|bits?|bytes?)(/s|ps)?|count|tokens", re.I)
+_PARTED = re.compile(rf"{DOTTED}|\d{{6}}(\d\d)? \d{{6}}$|\d+:\d\d\.\d+$")
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|avg)\b", re.I)
 
 
@@ -89,7 +90,9 @@ class Layout:
         """The columns that usually hold numbers or times."""
         check_size(1, self.width)
         filled = [[c[i] for c in self.body if c[i:] and c[i] not in ABSENT] for i in self._all]
-        return [i for i in self._all if 2 * sum(map(_is_value, filled[i])) >= (len(filled[i]) or 1)]
+        return [
+            i for i in self._all if 2 * sum(map(self._holds, filled[i])) >= (len(filled[i]) or 1)
+        ]
 
     @property
     def _all(self) -> range:
@@ -120,9 +123,15 @@ class Layout:
                 return i + 1
         return 0
 
+    def _holds(self, cell: str) -> bool:
+        """Whether a cell is a value. Between spaces, 31-01-2024 8.42 would be two."""
+        return _is_value(cell) or (
+            self.separator not in (SPACES, WHOLE_LINE) and bool(_PARTED.match(cell))
+        )
+
     def count_values(self, cells: list[str]) -> int:
         """How many of the columns that usually hold a value do so in this row."""
-        return sum(_is_value(cells[i]) for i in self.values if i < len(cells))
+        return sum(self._holds(cells[i]) for i in self.values if i < len(cells))
 
     def is_footer(self, cells: list[str]) -> bool:
         """Whether a last row is a total or a remark."""
@@ -204,7 +213,7 @@ class Layout:
             return not cells[0] or any("." in row[-1] for row in self.body)
         if cells and (_is_time(cells[0]) or re.fullmatch(r"\d+\.\d+", cells[0])):
             return False  # an event, with a word for one of its values
-        texts = [cells[i] for i in self.values if cells[i:] and not _is_value(cells[i])]
+        texts = [cells[i] for i in self.values if cells[i:] and not self._holds(cells[i])]
         return any(text not in ABSENT and not re.search(r"\d", text) for text in texts)
 
 

@@ -66,7 +66,7 @@ _MESSAGES = Log(
 )
 # nginx writes its $request_time with three decimals, under a name or as the first such number.
 _NAMED_SECONDS = r'\b(?:rt|request_time|req_time|reqtime)[=:] ?"?(?P<seconds>\d+\.\d+)'
-_BARE_SECONDS = r'^(?: +(?:"(?:[^"\\]|\\.)*"|\d+|-))*? +"?(?P<seconds>\d+\.\d{3})(?:[\s"]|$)'
+_BARE_SECONDS = r'^(?: +(?:"(?:[^"\\]|\\.)*"|[^\s"=]+))*? +"?(?P<seconds>\d+\.\d{3})(?:[\s"]|$)'
 
 
 def read_log(lines: pa.Array, reading: Reading) -> Source | None:

@@ -10,7 +10,7 @@ from corrlib.traces.wording import counted
 
 RESPELLED = ("jobid", "jobidraw", "jobname", "state")
 """The columns that are needed here as text."""
-_STEP = r"^\d[\d_+]*\.(?:ba|ex|in|\d|\+)"
+_NAMED_STEP = r"^\d[\d_+]*\.(batch|extern|interactive|[a-z]*\+)$"
 _SECONDS = ("elapsedraw", "cputimeraw")
 
 
@@ -27,8 +27,14 @@ def without_job_steps(source: Source, reading: Reading) -> Source:
         source.columns[texts["state"]] = pc.replace_substring_regex(
             state, r"^(CANCELLED) by \d+$", r"\1"
         )
-    if job := next((name for name in ("jobid", "jobidraw") if name in texts), None):
-        steps = matching(source.columns[texts[job]], _STEP)
+    first = source.columns[0]
+    job = next((source.columns[texts[n]] for n in ("jobid", "jobidraw") if n in texts), None)
+    if job is None and first.type == pa.large_string() and matching(first[:99], _NAMED_STEP).any():
+        job = first
+    if job is not None:  # other schedulers number whole jobs as 4711.0, with no job 4711
+        has_job = pc.is_in(pc.replace_substring_regex(job, r"\.[\d+]+$", ""), job)
+        steps = matching(job, r"\.[\d+]+$") & has_job.to_numpy(zero_copy_only=False)
+        steps |= matching(job, _NAMED_STEP)
     elif "jobname" in texts:
         steps = matching(source.columns[texts["jobname"]], "^(batch|extern)$")
     else:

@@ -1,6 +1,7 @@
 """The Standard Workload Format of the Parallel Workloads Archive."""
 
 import re
+import zoneinfo
 
 import numpy as np
 import pyarrow as pa
@@ -46,6 +47,8 @@ def read_swf(lines: pa.Array, reading: Reading) -> Source:
     if "submit_time" not in known:
         raise CorrlibError("no job has a submit time; the second field is -1 throughout")
     processors = "processors" if "processors" in known else "requested_processors"
+    if reading.clock:
+        columns[1] = _dated(columns[1], "".join(lines[: kept[0]].to_pylist()))
     reading.format.append("Standard Workload Format, in which -1 is a missing value")
     return Source(
         _FIELDS,
@@ -58,6 +61,17 @@ def read_swf(lines: pa.Array, reading: Reading) -> Source:
         labels=_LABELS,
         may_be_unordered=True,
     )
+
+
+def _dated(seconds: pa.Array, header: str) -> pa.Array:
+    """The submit times as dates, if the header says when and where the log began."""
+    start = re.search(r"UnixStartTime: *(\d+)", header)
+    if not start or not matching(seconds, r"^\d{0,10}$").all():
+        return seconds
+    ticks = pc.add(pc.if_else(pc.equal(seconds, ""), None, seconds).cast(pa.int64()), int(start[1]))
+    zone = re.search(r"TimeZoneString: *(\S+)", header)
+    known = zone[1] if zone and zone[1] in zoneinfo.available_timezones() else "UTC"
+    return ticks.cast(pa.timestamp("s", known))
 
 
 def _parts_of_jobs(cells: list[pa.Array], reading: Reading) -> np.ndarray:

@@ -53,7 +53,7 @@ def _events(content: Content) -> Iterator[dict[str, str]]:
     def refuse(*declaration: object) -> None:
         raise CorrlibError("it declares XML entities, which XES has no use for; export it again")
 
-    parser = expat.ParserCreate()
+    parser = expat.ParserCreate("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else None)
     parser.StartElementHandler, parser.EndElementHandler = opened, closed
     parser.EntityDeclHandler = refuse
     for start in range(0, len(content), _BLOCK):

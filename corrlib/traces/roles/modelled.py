@@ -211,7 +211,13 @@ def _unfit(field: Field, groups: Ints | None, alone: bool) -> str | None:
     if field.is_codes:
         many = field.distinct > min(_MOST_LABELS, max(len(field) / 2, 10))
         return "as identifiers" if many else None
-    if alone or field.meaning == "measure" or field.kind != "number" or field.remark:
+    if (
+        alone
+        or field.meaning == "measure"
+        or field.kind != "number"
+        or field.remark
+        or field.refusal
+    ):
         return None
     index = not field.is_named and any(field.source.names) and field is field.others[0]
     if counts_rows(field, groups) or (index and not fractional):

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from corrlib._types import Ints
-from corrlib._vocabulary import ARRIVAL, BEGINS, EVENT, date_part, time_rank
+from corrlib._vocabulary import ARRIVAL, BEGINS, EVENT, LEAVES, date_part, time_rank
 from corrlib.traces.columns.clocks import epoch_of
 from corrlib.traces.columns.fields import Field
 
@@ -144,9 +144,13 @@ def _runs_beside(field: Field, time: Field) -> bool:
         a = b + (a - b + _DAY / 2) % _DAY - _DAY / 2
     both = np.isfinite(a - b)
     a, b = a[both], b[both]
-    if len(a) < 10 or not (b.std() and a.std()) or abs(np.median(a - b)) > np.ptp(b):
+    if len(a) < 10 or not (b.std() and a.std()) or (a == b).all():
         return False
-    one_side = max(np.mean(a >= b), np.mean(a <= b)) >= 0.95 and (a != b).any()
-    ranks = np.argsort(np.argsort([a, b]))
-    slope = np.subtract(*np.quantile(a, [0.9, 0.1])) / np.subtract(*np.quantile(b, [0.9, 0.1]))
-    return bool(one_side and np.corrcoef(ranks[0], ranks[1])[0, 1] > 0.7 and 0.75 < slope < 1.5)
+    if field.mentions(LEAVES) and np.mean(a >= b) >= 0.95:
+        return True
+    if max(np.mean(a >= b), np.mean(a <= b)) < 0.95 or abs(np.median(a - b)) > np.ptp(b):
+        return False
+    agreement = np.corrcoef(np.argsort(np.argsort(a)), np.argsort(np.argsort(b)))[0, 1]
+    slope = np.ptp(np.quantile(a, [0.1, 0.9])) / np.ptp(np.quantile(b, [0.1, 0.9]))
+    blurred = field.meaning == "time" and agreement > max(0.4, 3 / len(a) ** 0.5)  # by long stays
+    return bool(slope > 0.75 and (blurred or (agreement > 0.7 and slope < 1.5)))

@@ -7,6 +7,7 @@ from corrlib._column import Column
 from corrlib._roles import Roles, assign_roles, roles_of
 from corrlib._types import Floats, Name
 from corrlib._vocabulary import DIFFERENCE, UNITS, unit_called, work_rank
+from corrlib.errors import CorrlibError
 from corrlib.traces.columns.clocks import Rows
 from corrlib.traces.columns.fields import Field
 from corrlib.traces.options import GAPS
@@ -22,7 +23,10 @@ def values_of(field: Field, numeric: bool) -> np.ndarray | pd.Categorical:
         flags = (field.present if field.is_text else field.cells).cast("bool")
         return (flags.cast("float64") if flags.null_count else flags).to_numpy(zero_copy_only=False)
     labels = field.kind in ("text", "address") or field.name in field.source.labels
-    return field.categories() if not numeric and (labels or field.is_codes) else field.values
+    values = field.categories() if not numeric and (labels or field.is_codes) else field.values
+    if field.refusal:
+        raise CorrlibError(field.refusal)
+    return values
 
 
 def narrowed(field: Field, values: np.ndarray | pd.Categorical) -> np.ndarray | pd.Categorical:
