@@ -98,7 +98,7 @@ def _three_moments(second: float, third: float, n: int) -> tuple[Floats, int, fl
 
 def _positive_roots(equation: Polynomial) -> Floats:
     """Rounding can push a double root off the real line, so the caller checks each."""
-    roots = equation.roots().real
+    roots = np.asarray(equation.roots().real, float)
     return roots[roots > 0]
 
 

@@ -30,6 +30,7 @@ def search_shapes(sample: Sample, order: int) -> list[Branches]:
     orders below it, by a longer branch, a split branch or a new one. Phases are then moved between
     branches for as long as that pays.
     """
+    # Grow each order from those below it.
     growth = _Growth(sample)
     best: dict[int, list[Branches]] = {}
     for n in range(1, order + 1):
@@ -37,6 +38,8 @@ def search_shapes(sample: Sample, order: int) -> list[Branches]:
         if n == 1 or n == min(order, _EXHAUSTIVE):
             starts += [s for shape in erlang_shapes(n) for s in arrangements(sample, shape)]
         best[n] = race(sample, starts, patient=n == order)
+
+    # Move phases between branches while that pays.
     leaders = best[order]
     for _ in range(order):
         before = leaders[0].likelihood

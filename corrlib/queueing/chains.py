@@ -93,9 +93,6 @@ class Blocks(NamedTuple):
             alpha, T = np.append(alpha, service.atom), np.pad(T, (0, 1))
             exits = np.append(exits, -1e15 * min(D0.min(), T.min()))
         states, phases = np.eye(len(D0)), np.eye(len(alpha))
-        return cls(
-            np.kron(D0, phases) + np.kron(states, T),
-            np.kron(D1, phases),
-            np.kron(states, exits[:, None]),
-            np.kron(states, alpha),
-        )
+        within = np.kron(D0, phases) + np.kron(states, T)
+        others = np.kron(D1, phases), np.kron(states, exits[:, None]), np.kron(states, alpha)
+        return cls(*(np.asarray(block, float) for block in (within, *others)))

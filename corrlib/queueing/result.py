@@ -121,7 +121,7 @@ class ExactQueue(ABC):
 
         levels = np.asarray(q, dtype=np.float64)
         if not ((levels >= 0) & (levels <= 1)).all():
-            raise CorrlibError(f"a quantile's level lies from 0 to 1, as 0.99 does, not {q}")
+            raise CorrlibError(f"a quantile's level lies from 0 to 1, as 0.99 does, not {q!r}")
         waiting = float(self.wait_sf(0.0))
 
         def quantile(tail: float) -> float:

@@ -14,7 +14,7 @@ from corrlib.simulators.roles import GAP_OPTION, amounts, gap_column, known_gap,
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")
 _NUMBER = re.compile(r"[+-]?\d+(\.\d+)?")
-_TIME_UNITS = ("s", "ms", "us", "ns")
+_TIME_UNITS: tuple[str, ...] = ("s", "ms", "us", "ns")
 
 Field = Any
 """An Arrow array with a value for each row, or text that every row shares."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 from corrlib._column import Column
 from corrlib._types import Ints, Name
-from corrlib._vocabulary import mentions
+from corrlib._vocabulary import PROMPT, REPLY, TOKENS, mentions
 from corrlib.errors import CorrlibError
 from corrlib.simulators.formats import Field, Format, Options, arrow
 from corrlib.simulators.roles import (
@@ -19,10 +19,6 @@ from corrlib.simulators.roles import (
     fixed_amount,
     gap_column,
 )
-
-PROMPT = re.compile(r"\b(context|prompt|input|in|request|prefill|isl)\b")
-REPLY = re.compile(r"\b(generat\w*|output|out|completion|response|reply|answer|decode|osl)\b")
-TOKENS = re.compile(r"\b(tokens?|toks?|length|len|isl|osl|^(prompt|input|output|completion)$)\b")
 
 _BLOCK = 512
 _MOST_TOKENS = 20_000_000

@@ -149,7 +149,7 @@ def _search(targets: _Targets, order: int) -> tuple[Levels, Floats]:
     wanted = min(most, (1, 2, 4, most)[np.searchsorted([0.2, 0.7, 2.0], targets.dependence)])
     others = sorted({min(count, most) for count in (2, 4, most)} - {wanted}, reverse=True)
     useful = max(8, int(2 / (targets.gaps.var() + 0.01)))  # steady gaps take many phases
-    fits = []
+    fits: list[tuple[Levels, Floats]] = []
     for count in [wanted, *others[:2]]:
         start = _start(targets, count, order // count if fits else min(order // count, useful))
         fits.append(_least_squares(start, targets))
@@ -229,5 +229,5 @@ def _least_squares(start: Levels, targets: _Targets) -> tuple[Levels, Floats]:
 
         # Damp less if the quadratic model foretold the gain.
         foretold = -(2 * slope + curvature @ step) @ step
-        damping *= max(1 / 3, 1 - (2 * gain / foretold - 1) ** 3)
+        damping *= max(1 / 3, 1 - float(2 * gain / foretold - 1) ** 3)
     return levels, misses

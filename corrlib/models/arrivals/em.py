@@ -67,12 +67,15 @@ class Run:
         structure, reach = self.structure, 4.0
         fastest = 1024 / self.grid.times.min()
         while True:
+            # Two plain steps give a direction and its bend.
             origin = _flatten(self.parameters)
             self._plain_step()
             yield
             ahead = structure.maximise(self.expected)
             middle, end = _flatten(self.parameters), _flatten(ahead)
             step, bend = middle - origin, end - 2 * middle + origin
+
+            # Leap along them; a success lengthens the next reach, and a failure shortens it.
             length = min(reach, max(1.0, float(step @ step / (bend @ bend + 1e-200)) ** 0.5))
             leap = _unflatten(origin + 2 * length * step + length**2 * bend, ahead, fastest)
             expected = structure.expect(leap, self.grid)
@@ -82,6 +85,8 @@ class Run:
                 yield
             else:
                 reach = max(2.0, length / 2)
+
+            # A plain step steadies the result.
             self._plain_step()
             yield
 

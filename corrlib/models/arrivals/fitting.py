@@ -86,6 +86,7 @@ class Fitter:
             whole = grid(_FINAL_ROWS, 10_000, _FINAL_BITS)
             run, starts = self._search(part, whole, count, tick)
 
+        # Back to the trace's unit, with exactly its mean gap.
         D0, D = run.structure.matrices(_balanced(run))
         mean = 1 / (stationary_vectors(D0, D)[0] @ D.sum(axis=(0, 2)))
         D0, D = summing_to_zero(D0 * (mean / unit), D * (mean / unit))
@@ -119,9 +120,12 @@ class Fitter:
                 field = _leaders(field, places)
             return field
 
+        # Erlang starts of every shape race on a part of the trace.
         field = [Run(*start, part) for start in self._erlang_starts(part, marks)]
         starts = len(field)
         field = race(field, (8, max(4, starts // 3)), (24, 6), (60, 3))
+
+        # The general structure starts from their leaders, and from scratch.
         if self.general:
             free = GeneralStructure(self.order, marks)
             points = [free.adopt(*run.structure.matrices(run.parameters)) for run in field]
@@ -129,6 +133,8 @@ class Fitter:
             starts += 2 * self.restarts
             field = [Run(free, point, part) for point in points]
             field = race(field, (40, max(4, len(field) // 2)), (100, 3))
+
+        # The finalists go on to the whole trace, and the best of them to the end.
         finalists = [Run(run.structure, run.parameters, whole) for run in field]
         trial = 25 if self.general else 8
         return race(finalists, (trial, 1), (self.max_iterations, 1))[0], starts

@@ -90,7 +90,7 @@ class Ladder:
 
 
 def _resolvent(matrices: Floats, shift: float) -> Floats:
-    return np.linalg.inv(shift * np.eye(matrices.shape[-1]) - matrices)
+    return np.asarray(np.linalg.inv(shift * np.eye(matrices.shape[-1]) - matrices), float)
 
 
 def _transposed(matrices: Floats) -> Floats:

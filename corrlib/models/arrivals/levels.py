@@ -53,7 +53,7 @@ class Levels:
             survival += (self._mass[..., None, :, branch] @ (series * np.exp(-z)))[..., 0, :]
         return 1 - survival
 
-    def memory(self, windows: Floats) -> tuple[Floats, Floats, Floats]:
+    def memory(self, windows: Ints) -> tuple[Floats, Floats, Floats]:
         """For each w, corr(X[t], X[t + w]) and Var(the sum of w gaps) / w; and each level's cycle.
 
         A reversible chain has real eigenvalues λ, and the covariance at lag h is Σ c λ^h.
@@ -88,7 +88,10 @@ class Levels:
         last = np.zeros(self.shape.sum())
         last[np.cumsum(self.shape) - 1] = 1
         moves = np.diag(1 - last[:-1], 1) - np.eye(len(last))
-        return np.kron(np.eye(self.count), moves), np.kron(np.eye(self.count), last[:, None])
+        each = np.eye(self.count)
+        return np.asarray(np.kron(each, moves), float), np.asarray(
+            np.kron(each, last[:, None]), float
+        )
 
     def matrices(self) -> tuple[Floats, Floats]:
         """D0 and D1."""

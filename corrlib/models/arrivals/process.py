@@ -85,6 +85,8 @@ def log_likelihood(D0: Floats, D: Floats, gaps: Floats, marks: Ints, bounds: Int
     for k in range(1, len(D0) + 10):
         term = term @ generator / k
         power = power + term
+
+    # exp(D0 t) for 1, 2, 4, ... ticks, each with its scale kept apart as a logarithm.
     ticks = gaps / tick
     doublings, logs = [power], [0.0]
     for _ in range(max(0, int(np.frexp(ticks.max())[1]))):

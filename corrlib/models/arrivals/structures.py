@@ -152,6 +152,7 @@ class GeneralStructure(Structure):
         return flows[:, -self.states :] - np.diag(parameters.rates), self._arrivals(flows)
 
     def expect(self, parameters: Parameters, grid: Grid) -> Expectations:
+        # exp(D0 t) for every gap: the short ones by uniformisation, the others as products.
         n, (D0, D) = self.states, self.matrices(parameters)
         times, parents, places = grid.sums
         rate = parameters.rates.max()
@@ -165,10 +166,12 @@ class GeneralStructure(Structure):
         nodes[:short] = np.tensordot(weights.T, powers, 1)
         multiply_up(nodes, logs, parents, short)
 
+        # The likelihood, and its derivative by each symbol's matrix.
         waits, parts = nodes[places], grid.by_mark(self.marks)
         factors = np.concatenate([waits[p].reshape(-1, n) @ D[m] for m, p in enumerate(parts)])
         total, by_factor, opened = self._smooth(factors.reshape(-1, n, n), parameters.initial, grid)
 
+        # The chain rule leads back to the marks' matrices, and through the products to D0.
         by_node, exits = np.zeros_like(nodes), []
         for matrix, part in zip(D, parts, strict=True):
             slope = by_factor[part].reshape(-1, n)
