@@ -76,7 +76,8 @@ def main():
     print("|---|--:|--:|--:|--:|--:|")
     with tempfile.TemporaryDirectory() as scratch:
         peer, ours = Path(scratch, "peer"), Path(scratch, "ours")
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(peer, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(peer, filter="data")
         shutil.copytree(ROOT / "corrlib", ours / "corrlib")
         for side in (peer, ours):  # as an installation would
             subprocess.run([sys.executable, "-m", "compileall", "-q", side], check=True)

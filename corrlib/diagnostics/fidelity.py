@@ -28,11 +28,20 @@ class _Sampler(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class QueueComparison:
-    """``error`` is the largest of r and 1/r over the loads; ``interval`` is its 95% interval.
+    """How a model's mean waits compare with the trace's.
 
-    ``table`` has a row per load: the mean waits of ``trace`` and ``model``, their ``ratio`` r with
-    its 95% interval ``low`` to ``high``, and ``halves``, the factor between the mean waits of the
-    trace's two halves. ``halves`` here is the largest of these: a yardstick for ``error``.
+    Parameters
+    ----------
+    error : float
+        The largest of r and 1/r over the loads, r being the model's mean wait over the trace's.
+        Loads at which only the model has a wait are left out; NaN if that is so at all.
+    interval : (float, float)
+        Its 95% interval.
+    halves : float
+        The same figure between the trace's own two halves, to read ``error`` against.
+    table : DataFrame
+        A row per load: the mean waits of ``trace`` and ``model``, their ``ratio`` with its 95%
+        interval ``low`` to ``high``, and ``halves``.
     """
 
     error: float
@@ -179,17 +188,43 @@ def queue_error(
     *,
     loads: Sequence[float] = LOADS,
     replications: int = 40,
-    gap: str | None = None,
-    size: str | None = None,
+    gap: Name | None = None,
+    size: Name | None = None,
     rng: Seed = None,
 ) -> QueueComparison:
     """max(r, 1/r) over the loads, r being the model's mean wait over the trace's; 1 is perfect.
 
     The queue is FIFO with one server and no limit, and starts empty. A row's service time is its
-    work times the factor that gives the real trace the load. The model's wait is the mean over
-    ``replications`` generated traces of the real one's length. ``gap`` defaults to the column
-    `interarrival`; ``size`` to a column named like a size, else the first other non-negative one,
-    else a constant. Replaying the trace scores 1, so read this beside `copied_share`.
+    work times the factor that gives the real trace the load. Replaying the trace scores 1, so read
+    this beside `copied_share`. For a model that was fitted to the trace it is in-sample.
+
+    Parameters
+    ----------
+    trace : DataFrame, Series, array or list of them
+        The real rows.
+    model : Model
+        Or anything with ``sample(n, rng)``.
+    loads : sequence of float
+        The server's utilisations under the real trace.
+    replications : int
+        Generated traces of the real one's length, over which the model's wait is averaged.
+    gap, size : str or int, optional
+        The columns of the gaps and of the work; by default the model's. With no work, service
+        times are constant.
+    rng : int or Generator, optional
+        The seed.
+
+    Returns
+    -------
+    QueueComparison
+        With a FidelityWarning if nobody waits in the trace.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> trace = cl.datasets.stand_in("bc-paug89", 5000)  # synthetic
+    >>> cl.diagnostics.queue_error(trace, cl.fit(trace, "iid"), rng=0).error > 2
+    True
     """
     table = table_for(trace, [model], gap, size)
     queue = TraceQueue(table, loads)
@@ -204,6 +239,17 @@ def copied_share(trace: TraceLike, sample: TraceLike, *, window: int = 32) -> fl
     """The share of ``sample``'s stretches of ``window`` rows that occur verbatim in ``trace``.
 
     Where a trace has very few distinct rows, stretches also agree by chance.
+
+    Parameters
+    ----------
+    trace, sample : DataFrame, Series, array or list of them
+        The real rows and the generated ones.
+    window : int
+        The length of a stretch.
+
+    Returns
+    -------
+    float
     """
     real = as_table(trace)
     width = whole_number("window", window, 1)

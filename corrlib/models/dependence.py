@@ -26,7 +26,18 @@ class Correlated(Model):
         """R[h, i, j] = corr(X_i[t], X_j[t + h]) for h = 0, ..., ``lags``."""
 
     def autocorrelation(self, lags: int = 20) -> Floats:
-        """`correlations` of a model with one column, as a vector."""
+        """`correlations` of a model with one column, as a vector.
+
+        Parameters
+        ----------
+        lags : int
+            The largest lag.
+
+        Returns
+        -------
+        ndarray
+            ``corr(X[t], X[t + h])`` for h = 0, ..., ``lags``.
+        """
         if len(self.columns) != 1:
             raise CorrlibError(f"the model has {len(self.columns)} columns; use correlations(lags)")
         return self.correlations(lags)[:, 0, 0]

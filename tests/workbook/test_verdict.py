@@ -9,6 +9,7 @@ import corrlib as cl
 from corrlib._table import as_table
 from corrlib.cli import main
 from corrlib.models.choice import Selection
+from corrlib.workbook import Report
 from corrlib.workbook.reports import evidence, verdict
 from corrlib.workbook.reports.snippets import snippets
 
@@ -75,8 +76,8 @@ def test_the_code_to_paste_runs_whatever_the_columns_are_called(names, tmp_path,
     for program in programs:
         scope = {}
         exec(program.code, scope)
-        if "waits" in scope:  # Pollaczek and Khinchine at load 0.7, for M/D/1 and M/M/1
-            assert np.mean(scope["waits"]) == pytest.approx(0.817 * len(names), rel=0.35)
+        if "result" in scope:  # Pollaczek and Khinchine at load 0.7, for M/D/1 and M/M/1
+            assert scope["result"].runs.mean().item() == pytest.approx(0.817 * len(names), rel=0.2)
 
     script = f"corrlib() {{ printf '%s\\0' \"$@\"; printf '\\1'; }}\n{commands.code}"
     calls = subprocess.run(["sh", "-c", script], capture_output=True, text=True, check=True).stdout
@@ -108,3 +109,37 @@ def test_a_wide_trace_shows_the_columns_of_its_queue():
     trace = pd.DataFrame(noise, columns=[*"abcdef"]).join(gaps(0.9, 500)).assign(size=7.5)
     found = evidence.gather(as_table(trace), cl.fit(trace, "iid"), np.random.default_rng(0))
     assert found.telling_columns[2:] == ["interarrival", "size"]
+
+
+def sections(report):
+    shown = report.verdict()
+    return repr(shown), shown._repr_mimebundle_()[0]["text/html"]
+
+
+def test_a_doubt_of_the_reader_comes_first_and_caps_the_verdict(tmp_path):
+    times = np.random.default_rng(0).exponential(400, 3000).cumsum().round().astype(int)
+    pd.DataFrame({"timestamp": times}).to_csv(tmp_path / "t.csv", index=False)
+    text, page = sections(Report(tmp_path / "t.csv", rng=0))
+    assert page.index("Check how the file was read") < page.index("Does dependence matter")
+    assert "Use with care" in text
+    text, page = sections(Report(tmp_path / "t.csv", time_unit="ms", rng=0))
+    assert "Close to the trace" in text
+    assert "In another period of 2,999 rows" in text
+
+
+@pytest.mark.parametrize("counts", [None, "calls"])
+def test_a_week_is_judged_on_held_out_days(counts, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    source = cl.Calendar(pd.DataFrame({"all": [1, 20, 12, 3]}), day_cv=0.1)
+    rows = source.between("2025-03-03", "2025-03-31", rng=0)
+    if counts:
+        rows = rows.resample("1h", on="time").size().rename(counts).reset_index()
+    rows.to_csv("t.csv", index=False)
+    report = Report("t.csv", counts=counts, rng=0)
+    assert report.model.name == "calendar"
+    assert "held out from the fit" in sections(report)[0]
+    report.model.save("m.json")
+    assert "calendar" in repr(report.ranking())
+    python = repr(report.code("m.json")).split("\n\n# ")[0]
+    exec(python, scope := {})
+    assert scope["week"]["time"].min() >= pd.Timestamp("2025-03-31")

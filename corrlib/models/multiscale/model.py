@@ -31,12 +31,30 @@ class Multiscale(Model, tag="multiscale"):
 
     The model embeds the trace's rows and the outline of its blocks: sharing it shares them.
 
-    To build one from parameters, give ``rows`` sorted by class and the number of rows in each of
-    the ``classes``. Each of ``levels``, from the smallest blocks up, is a dict: the number of
-    blocks in each of its ``classes``, each block's number of children (``widths``), and all the
-    ``children`` as class numbers of the level below. ``successors`` names the class that follows
-    each top block; without it they are independent. A ``balanced`` model uses every top block
-    once before it uses any again.
+    Parameters
+    ----------
+    rows : array_like
+        The rows, sorted by class.
+    classes : array_like
+        The number of rows in each class.
+    levels : sequence of dict
+        From the smallest blocks up: the number of blocks in each of the level's ``classes``, each
+        block's number of children (``widths``), and all the ``children`` as class numbers of the
+        level below.
+    successors : array_like, optional
+        The class that follows each top block; without it they are independent.
+    balanced : bool
+        Use every top block once before using any again.
+    columns : sequence of str, optional
+        The columns' names.
+
+    Examples
+    --------
+    >>> import corrlib as cl
+    >>> level = {"classes": [1, 1], "widths": [3, 1], "children": [0, 0, 0, 1]}
+    >>> model = cl.Multiscale([1.0, 9.0], [1, 1], [level], successors=[1, 0])
+    >>> float(model.sample(400, rng=0)["x"].mean())
+    3.0
     """
 
     _description = "a model that follows the trace's bursts over many time scales"
@@ -69,8 +87,21 @@ class Multiscale(Model, tag="multiscale"):
     ) -> Self:
         """Keep the least of the trace's order that gives its queue, correlations and burstiness.
 
-        ``memory`` caps the largest block, in rows: less gives paths that differ more from the
-        trace's outline, and may cost fidelity.
+        Parameters
+        ----------
+        trace : DataFrame, Series, array or list of them
+            At least 32 rows.
+        memory : int, optional
+            Caps the largest block, in rows: less gives paths that differ more from the trace's
+            outline, and may cost fidelity.
+        gap, size : str or int, optional
+            The columns of the gaps and of the work, for the queue that the fit is calibrated on.
+        rng : int or Generator, optional
+            The seed.
+
+        Returns
+        -------
+        Multiscale
         """
         table = as_table(trace, gap=gap, size=size, min_rows=_FEWEST_ROWS)
         memory = None if memory is None else whole_number("memory", memory, 1)

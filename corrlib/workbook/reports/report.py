@@ -10,54 +10,88 @@ import numpy as np
 import pandas as pd
 
 from corrlib import plots, selection
+from corrlib._progress import progress
 from corrlib._table import Table, as_table
 from corrlib._types import Seed
 from corrlib.errors import CorrlibError, CorrlibWarning
+from corrlib.models.base import with_gaps
+from corrlib.models.calendar import Calendar
 from corrlib.traces import how_read, read_trace
 from corrlib.traces.reading import doubts, overview
 from corrlib.workbook import display, pages
 from corrlib.workbook.display import Shown
 from corrlib.workbook.reports import evidence, verdict
+from corrlib.workbook.reports.calendar import CalendarEvidence
+from corrlib.workbook.reports.ranges import wait_range
 from corrlib.workbook.reports.snippets import snippets
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_QUESTIONS = ("Does dependence matter here?", "Which model?", "How far to trust it?")
+_QUESTIONS = (
+    "Does dependence matter here?",
+    "Which model?",
+    "How far to trust it?",
+    "What about another period?",
+)
+_ROWS_OF_COUNTS = 2000  # generated, to size the code that is offered
 
 
 class Report:
     """Reads a file as ``trace``, chooses its ``model``, and measures the one against the other.
 
-    ``reading`` goes to `corrlib.read_trace`. Each method is a section of the page.
+    Each method is a section of the page.
+
+    Parameters
+    ----------
+    path : str or Path
+        The trace's file.
+    rng : int or Generator, optional
+        The seed of the choice and of the measurements.
+    **reading
+        Options of `corrlib.read_trace`.
     """
 
     def __init__(self, path: str | os.PathLike[str], *, rng: Seed = None, **reading: Any) -> None:
-        fitting, judging = np.random.default_rng(rng).spawn(2)
-        with warnings.catch_warnings(record=True) as caught:
+        fitting, judging, ahead = np.random.default_rng(rng).spawn(3)
+        with warnings.catch_warnings(record=True) as caught, progress(None, "Making the report"):
             warnings.simplefilter("always", CorrlibWarning)
             self.trace = read_trace(path, **reading)
-            self.model = selection.fit(self.trace, rng=fitting)
-            self._found = evidence.gather(as_table(self.trace), self.model, judging)
+            self.model = model = selection.fit(self.trace, rng=fitting)
+            of_counts = reading.get("counts") is not None
+            rows = with_gaps(model).sample(_ROWS_OF_COUNTS, judging) if of_counts else self.trace
+            self._table = as_table(rows)
+            self._found = None if of_counts else evidence.gather(self._table, model, judging)
+            self._range = wait_range(self._table, model, ahead)
+            self._week = (
+                CalendarEvidence(self.trace, model, ahead) if isinstance(model, Calendar) else None
+            )
+        self._title, self._doubts = Path(path).name, doubts(self.trace)
         ours = (str(w.message) for w in caught if issubclass(w.category, CorrlibWarning))
-        self._title = Path(path).name
-        self._doubts = doubts(self.trace)
-        ours = (text for text in ours if not any(doubt in text for doubt in self._doubts))
-        self._warnings = [text.replace(str(path), self._title) for text in dict.fromkeys(ours)]
+        others = (text for text in ours if not any(d[1:-1] in text for d in self._doubts))
+        self._warnings = [text.replace(str(path), self._title) for text in dict.fromkeys(others)]
 
     def verdict(self, title: str | None = None) -> Shown:
-        """Whether dependence matters, which model to use, and how far to trust it."""
+        """Whether dependence matters, which model to use, and how far to trust it.
+
+        Parameters
+        ----------
+        title : str, optional
+            The heading; by default the file's name.
+        """
         found, model = self._found, self.model
-        answers = (
-            verdict.dependence(found, model),
-            verdict.choice(model),
-            verdict.trust(found, model, self._doubts),
-        )
-        matters, _, trust = answers
-        queues = list(found.queues.values())
+        ahead = self._week and verdict.next_week(self._week)
+        ahead = ahead or (self._range and verdict.another_period(self._range))
+        if found is None:
+            assert ahead is not None
+            matters, trust = verdict.of_counts(ahead, self._doubts)
+        else:
+            matters = verdict.dependence(found, model)
+            trust = verdict.trust(found, model, self._doubts, ahead)
+        queues = list(found.queues.values()) if found and not self._week else []
         summary = {
             "headline": f"{matters.short}. Model: {model.name}. {trust.short}.",
-            "rows": len(found.table),
+            "rows": len(self._table if found else self._counts()),
             "dependence": matters.short,
             "model": model.name,
             "trust": trust.short,
@@ -65,25 +99,55 @@ class Report:
             "independent": verdict.factor(queues[0].error) if queues else "",
             "error": verdict.factor(queues[-1].error) if queues else "",
             "halves": verdict.factor(queues[-1].halves) if queues else "",
-            "copied": f"{found.copied:.0%}",
+            "range": self._range.short if self._range else "",
+            "copied": f"{found.copied:.0%}" if found else "",
         }
         cautions = verdict.cautions(model) + self._warnings
-        sections = list(zip(_QUESTIONS, answers, strict=True))
+        answers = zip(_QUESTIONS, (matters, verdict.choice(model), trust, ahead), strict=True)
+        sections = [(question, answer) for question, answer in answers if answer is not None]
         lines = [f"{question} {a.short}. {' '.join(a.reasons)}" for question, a in sections]
         values = {"title": title or self._title, "sections": sections, "cautions": cautions}
-        values |= {
-            "size": _size(found.table),
-            "overview": overview(self.trace),
-            "doubts": self._doubts,
-        }
-        return _section(
-            "verdict", "\n".join(self._doubts + lines + cautions), values, report=summary
-        )
+        values |= {"overview": overview(self.trace), "doubts": self._doubts}
+        values["size"] = _size(self._table) if found else "counts per interval"
+        text = "\n".join(self._doubts + lines + cautions)
+        return _section("verdict", text, values, report=summary)
+
+    def forecast(self) -> None:
+        """Show what the model says of another period, and its test on held-out parts."""
+        if self._week is not None:
+            _plot(
+                "The week",
+                "Arrivals by time of day and weekday, the model's band over the real days, and "
+                "each day's count. These are the days that it was fitted to.",
+                self._week.figure,
+            )
+            _plot(
+                "Held-out days",
+                "The last days, forecast from those before them. The real counts should stay "
+                "inside a band nine times in ten.",
+                self._week.held_out_figure,
+            )
+            if (scores := self._week.table) is not None:
+                lines = [
+                    "A lower error (CRPS) is better, and a coverage of 0.9 is right. The rate "
+                    "table gives Poisson arrivals at each hour of the week's mean."
+                ]
+                _table(scores, words="", lines=lines).show()
+        elif self._range is not None:
+            lines = ["The mean wait at one server, over scenarios as long as the trace."]
+            _table(self._range.frame, words="", lines=lines).show()
+        else:
+            lines = [
+                "There is no queue to judge. For the range of your own measure, use replicate."
+            ]
+            _table(pd.DataFrame(), words="", lines=lines).show()
 
     def ranking(self) -> Shown:
         """The candidates, the best first."""
         assert self.model.selection is not None
         ranking = self.model.selection.ranking.dropna(axis=1, how="all")
+        if "score" not in ranking:
+            return _table(ranking, words="status")
         shown = ranking[["score"]].map("{:.2f}".format, na_action="ignore")
         for name in ("marginals", "correlation", "nonlinear"):
             shown[name] = ranking[name].map("{:.3f}".format, na_action="ignore")
@@ -97,10 +161,13 @@ class Report:
 
     def plots(self) -> None:
         """Show the trace beside independent draws and the model."""
-        found = self._found
+        if (found := self._found) is None:
+            return
         trace, samples, pair = found.head, found.samples, found.strongest
         first, second = (trace.columns[i].name for i in (pair.first, pair.second))
-        if found.queue is not None:
+        if self._week is not None:
+            pass  # `forecast` shows its time by date
+        elif found.queue is not None:
             gaps, size = f"“{trace.columns[found.queue.gap].name}”", found.queue.work
             work = "constant" if size is None else f"in proportion to “{trace.columns[size].name}”"
             _plot(
@@ -154,14 +221,24 @@ class Report:
             ).show()
 
     def code(self, model_file: str) -> Shown:
-        """Code that feeds a simulator from the saved model."""
-        found = snippets(self._found.table, model_file)
+        """Code that feeds a simulator from scenarios of the saved model.
+
+        Parameters
+        ----------
+        model_file : str
+            The file that the code loads.
+        """
+        model = self.model
+        week = (model.end or model.start) if isinstance(model, Calendar) else None
+        found = snippets(self._table, model_file, week)
         text = "\n\n".join(f"# {snippet.title}\n{snippet.code}" for snippet in found)
         return _section("code", text, {"snippets": found})
 
     def reading(self) -> Shown:
         """How the file was read, and what its columns hold."""
-        lines, table = how_read(self.trace), self._found.table
+        lines, table = how_read(self.trace), self._table
+        if self._found is None:
+            return _table(pd.DataFrame(), words="", lines=lines)
         facts = {}
         for column, values in zip(table.columns, table.values, strict=True):
             kind = "whole numbers" if column.is_integer else "numbers"
@@ -180,6 +257,9 @@ class Report:
         frame = pd.DataFrame(facts.values(), pd.Index(facts, name="column"))
         return _table(frame, words="holds", lines=lines)
 
+    def _counts(self) -> pd.DataFrame:
+        return pd.concat(self.trace) if isinstance(self.trace, list) else self.trace
+
 
 def _section(name: str, text: str, values: dict[str, Any], **record: Any) -> Shown:
     page = pages.render("report.html", section=name, plain=display.PLAIN, **values)
@@ -187,7 +267,7 @@ def _section(name: str, text: str, values: dict[str, Any], **record: Any) -> Sho
 
 
 def _table(frame: pd.DataFrame, *, words: str, lines: Any = ()) -> Shown:
-    header = [frame.index.name, *frame.columns]
+    header = [frame.index.name or "", *frame.columns] if len(frame) else []
     rows = [[_cell(value) for value in row] for row in frame.itertuples(name=None)]
     numeric = [False, *(name != words for name in frame.columns)]
     text = "\n".join([*lines, *("  ".join(row) for row in (header, *rows))])
@@ -204,11 +284,13 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
-def _plot(title: str, caption: str, draw: Callable[[], "Figure"]) -> None:
+def _plot(title: str, caption: str, draw: Callable[[], "Figure | None"]) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of a letter that the font lacks, for instance
-            picture = display.picture(display.png(draw()), title)
+            if (figure := draw()) is None:
+                return
+            picture = display.picture(display.png(figure), title)
     except CorrlibError as error:
         picture, caption = None, f"Not drawn: {error}"
     _section("caption", f"{title}: {caption}", {"title": title, "caption": caption}).show()

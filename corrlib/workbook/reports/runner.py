@@ -61,7 +61,8 @@ def run_reports(
             "title": labels[path],
             "model_file": f"{name}.model.json",
         }
-        tasks[path] = Task(name, source, parameters, {path: content}, origin)
+        inputs, folders = ({}, [content]) if path.is_dir() else ({path: content}, [])
+        tasks[path] = Task(name, source, parameters, inputs, origin, folders)
     batch.prepare_folder(folder)
     results = batch.run_batch(
         list(tasks.values()), folder, jobs=jobs, scheduler=scheduler, force=force
@@ -93,6 +94,8 @@ def _written(path: Path, label: str, result: batch.Result, folder: Path) -> Row:
 
 def _content(path: Path) -> str:
     try:
+        if path.is_dir() and (parts := sorted(filter(Path.is_file, path.rglob("*.parquet")))):
+            return digest([file_digest(part) for part in parts])
         if path.is_dir():
             raise CorrlibError(f"{path} is a folder; name the files in it, as in {path / '*'}")
         if path.exists() and not path.is_file():

@@ -7,7 +7,9 @@ import numpy as np
 
 from corrlib.diagnostics.fidelity import QueueComparison
 from corrlib.models.base import Model, declared
+from corrlib.workbook.reports.calendar import CalendarEvidence
 from corrlib.workbook.reports.evidence import INDEPENDENT, Correlation, Evidence
+from corrlib.workbook.reports.ranges import LOAD, WaitRange
 
 FEW_ROWS = 200
 _FEW_VALUES = 20
@@ -17,6 +19,12 @@ _WEAK, _STRONG = 0.1, 0.3
 """The rank correlations from which dependence is mentioned, and is said to matter."""
 _FITS_WORSE = "Yet independent draws fit worse than the chosen model; see the ranking."
 _GRADES = {"good": "Close to the trace", "fair": "Use with care", "poor": "Do not rely on it"}
+_FORECASTS = {
+    "good": "Its ranges hold on held-out days",
+    "fair": "Its ranges hold only in part on held-out days",
+    "poor": "Its ranges fail on held-out days",
+    None: "Too few days to test a forecast",
+}
 _LIMITS = {  # a model is good up to the first figure, and fair up to the second
     "queue": (_MATTERS, 3.0),
     "correlation": (0.1, 0.2),
@@ -68,6 +76,9 @@ def dependence(found: Evidence, model: Model) -> Answer:
         if not found.queue_beyond_chance and independent.error >= _MATTERS:
             text += " In a trace of this length chance can explain that."
         reasons.insert(0, text)
+    if model.selection is not None and "cycle" in model.selection.findings:
+        cycle = model.selection.notes[model.selection.findings.index("cycle")]
+        return Answer("The time of day and week matters", [cycle, *reasons])
     if "independent" in _findings(model) and len(found.table) >= FEW_ROWS:
         if model.name == "iid":
             return Answer("No dependence that matters was found", reasons)
@@ -99,12 +110,18 @@ def choice(model: Model) -> Answer:
     return Answer(model.name, reasons)
 
 
-def trust(found: Evidence, model: Model, doubts: Sequence[str] = ()) -> Answer:
-    """How far to trust it? The worst of its measures decides, beyond what chance allows."""
-    rows, reasons = len(found.table), []
+def trust(
+    found: Evidence, model: Model, doubts: Sequence[str] = (), ahead: Answer | None = None
+) -> Answer:
+    """How far to trust it? The worst of its measures decides, beyond what chance allows.
+
+    ``ahead`` is the answer for another period. A calendar model is judged by that, in place of one
+    server's queue, which only measures the backlog of its busiest days.
+    """
+    rows, reasons = len(found.table), list[str]()
     column = int(found.distances.argmax())
     measures = {"distribution": found.distances[column] - 1 / np.sqrt(rows), "copied": found.copied}
-    if found.queues:
+    if found.queues and declared(type(model)).stationary:
         queue = list(found.queues.values())[-1]
         measures["queue"] = queue.error
         low, high = queue.interval
@@ -112,6 +129,11 @@ def trust(found: Evidence, model: Model, doubts: Sequence[str] = ()) -> Answer:
             f"In the same queue the model gives {_miss(queue)}: an in-sample queue error of "
             f"{factor(queue.error)} (95% interval {factor(low)} to {factor(high)}; 1 is perfect). "
             f"The trace's own two halves differ by a factor of {factor(queue.halves)}."
+        )
+    elif found.queues:
+        reasons.append(
+            f"At one server it gives {_miss(found.queues[model.name])}. That turns on the trace's "
+            "few busiest hours, so the held-out days below are judged instead."
         )
     miss = abs(found.worst.trace - found.worst.model)
     measures["correlation"] = miss - found.chance
@@ -134,6 +156,12 @@ def trust(found: Evidence, model: Model, doubts: Sequence[str] = ()) -> Answer:
     level = max(int(np.searchsorted(_LIMITS[name], value)) for name, value in measures.items())
     if {"no good model", "non-stationary", "nobody waits"} & _findings(model):
         level = max(level, 1)
+    if ahead is not None and ahead.grade:
+        failed = list(_GRADES).index(ahead.grade)
+        reasons += ["Its test on held-out parts of the trace leaves doubt; see below."] * bool(
+            failed
+        )
+        level = max(level, failed)
     if doubts:
         level = max(level, 1)
         reasons.insert(0, "All this holds only if the file was read right: see the warning above.")
@@ -144,12 +172,34 @@ def trust(found: Evidence, model: Model, doubts: Sequence[str] = ()) -> Answer:
     return Answer(_GRADES[grade], reasons, grade)
 
 
+def another_period(found: WaitRange) -> Answer:
+    """What to expect in another period, of a stationary model?"""
+    short = f"A mean wait of {found.short} at load {LOAD:g}"
+    return Answer(short, found.sentences, "fair" if found.too_narrow else "")
+
+
+def next_week(found: CalendarEvidence) -> Answer:
+    """What to expect in another period, of a calendar model?"""
+    return Answer(_FORECASTS[found.grade], found.sentences, found.grade or "")
+
+
+def of_counts(ahead: Answer, doubts: Sequence[str]) -> tuple[Answer, Answer]:
+    """`dependence` and `trust`, where only counts per interval are known."""
+    blind = "Counts say nothing of the bursts within an interval, nor of the work."
+    level = max(list(_GRADES).index(ahead.grade or "fair"), bool(doubts))
+    grade = list(_GRADES)[level]
+    return (
+        Answer("Only counts per interval are known", [blind]),
+        Answer(_GRADES[grade], ["It is judged by the held-out counts below, and no more."], grade),
+    )
+
+
 def cautions(model: Model) -> list[str]:
     """What selection warns of, beyond the three answers."""
     if model.selection is None:
         return []
     notes = zip(model.selection.findings, model.selection.notes, strict=True)
-    return [note for finding, note in notes if finding != "independent"]
+    return [note for finding, note in notes if finding not in ("independent", "cycle")]
 
 
 def factor(value: float) -> str:
