@@ -13,7 +13,7 @@ def cell_visits(archive: Path) -> pd.DataFrame:
     A visit lasts until the next one starts, and a drive's last until its last sample. Samples are
     about a second apart, so the sum of their download rates in kbit/s approximates the volume.
     """
-    drives = []
+    drives: list[pd.DataFrame] = []
     with zipfile.ZipFile(archive) as files:
         names = (name for name in files.namelist() if not name.startswith("__MACOSX"))
         for name in sorted(n for n in names if "/Driving/" in n and n.endswith(".csv")):

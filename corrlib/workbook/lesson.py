@@ -12,6 +12,7 @@ import pandas as pd
 from corrlib import datasets
 from corrlib._files import atomic_write
 from corrlib._table import as_table
+from corrlib._types import Name
 from corrlib.errors import CorrlibError
 from corrlib.traces import read_trace
 from corrlib.workbook import display, records, sliders
@@ -106,7 +107,7 @@ class Lesson:
             ).show()
         return pd.concat(found, ignore_index=True) if isinstance(found, list) else found
 
-    def queue_columns(self, trace: pd.DataFrame) -> tuple[str, str | None]:
+    def queue_columns(self, trace: pd.DataFrame) -> tuple[Name, Name | None]:
         """The names of the trace's gaps and of its work, which is None if it has none.
 
         Parameters
