@@ -21,7 +21,10 @@ def examples():
     for name in FAMILIES:
         yield name, cl.fit(trace, name, rng=0)
     yield "auto", cl.fit(trace, rng=0)
-    yield "scenario-scaled", cl.Bootstrap.fit(trace, block=100).scenario(0).scaled(1.25, {"size": 2})
+    yield (
+        "scenario-scaled",
+        cl.Bootstrap.fit(trace, block=100).scenario(0).scaled(1.25, {"size": 2}),
+    )
     yield "copula-approximate", cl.Copula.fit(trace, kind="approximate")
     yield "ngar-quadratic", cl.NGAR({"z[t-1]^2": 0.03, "z[t-2]": 0.2}, stats.gamma(2))
     mixture = Mixture([Standard("weibull", shape=2), Standard("normal", shift=5)], [0.7, 0.3])
