@@ -23,7 +23,7 @@ _CHANCE = 0.12  # by which the variance of the busyness of independent rows may 
 _LARGEST_TILT = 0.6  # in standard deviations of the busyness
 _LARGEST_POWER = 3.0
 _BY_LENGTH = 0.75
-_LONGEST = 2.5  # times as long or as short, for all spells at once
+_LENGTHS = (0.4, 1.8)  # times as long, for all spells at once: a run must still hold many
 _INTENSITY_POWERS = (-1.0, 1.5)
 
 
@@ -90,7 +90,7 @@ class Spells:
         # 1. Most of what the wait still lacks comes from the length of all spells.
         rows = changed.take(repeated_rows(weights, 0.5, rng), axis=1)
         lacking = goal - self._log_wait(rows[self.gap], rows)
-        longer = float(np.clip(np.exp(_BY_LENGTH * lacking), 1 / _LONGEST, _LONGEST))
+        longer = float(np.clip(np.exp(_BY_LENGTH * lacking), *_LENGTHS))
         rows = changed.take(repeated_rows(longer * weights, 0.5, rng), axis=1)
 
         # 2. The rest comes from their intensity, with the mean gap kept.

@@ -22,6 +22,9 @@ _PILOT_VALUES = 1 << 22
 _PILOT_RUNS = (16, 48)
 _RUN_ROWS = (1024, 1 << 17)
 _WAIT_OCTAVES = (3, 8)
+_DISTANT_WAIT = (
+    0.5  # a range for the wait lies midway between the next period's and a distant one's
+)
 _SORTED_ROWS = 1 << 15
 _LEAST_ADDED = 0.25  # of the variance, however much the model's own runs differ
 _LARGEST_STEP = 4.0  # in a logarithm: a handful of rows would allow anything
@@ -57,7 +60,7 @@ class Calibration:
         # The variance to add: that of the step to the next period, less that of the model's runs.
         used = min(length, rows)
         own = PartMeans(pilot[..., :used], columns, 1).over(1).var(axis=1, ddof=1)
-        needed, self.shift = _needed(variation, [c for c in (gap, work) if c is not None])
+        self.means, needed = _steps(variation, [c for c in (gap, work) if c is not None])
         added = np.maximum(needed - own[:, None] * used / rows, _LEAST_ADDED * needed)
         self.spreads = np.sqrt(added)
 
@@ -73,30 +76,34 @@ class Calibration:
         """The changes of one scenario."""
         # One quantile serves every statistic, as they share the source's memory.
         steps = self.spreads[:, rng.integers(QUANTILES)] * self.variation.correlated_normals(rng)
-        steps = steps.clip(-_LARGEST_STEP, _LARGEST_STEP)
+        steps = (self.means + steps).clip(-_LARGEST_STEP, _LARGEST_STEP)
         if self.spells is None:
             return [each.change(steps, rng) for each in self.distributions]
         # A bursty source is busier mostly by being busy for longer; the values change by the rest.
         tilt = self.spells.tilt(steps)
         rest = steps - self.spells.effects(tilt)
         others = [each.change(rest, rng) for each in self.distributions]
-        return self.spells.changes(tilt, others, self.shift + steps[-1], rng)
+        return self.spells.changes(tilt, others, steps[-1], rng)
 
 
-def _needed(variation: Variation, queued: list[int]) -> tuple[Floats, float]:
-    """Each statistic's likely variances in another period, and the mean step of the log wait."""
-    steps = list(map(extrapolate, variation.differences[:-1], variation.degrees[:-1]))
+def _steps(variation: Variation, queued: list[int]) -> tuple[Floats, Floats]:
+    """The mean of each statistic's step to another period, and its likely variances."""
+    differences, degrees = variation.differences, variation.degrees
     octaves = int(np.clip(np.log2(variation.rows / SHORTEST_PART), *_WAIT_OCTAVES))
-    steps.append(
-        extrapolate(variation.differences[-1, :octaves], variation.degrees[-1, :octaves], wait=True)
-    )
-    needed = np.array([step.variances for step in steps])
-    # What distance adds is read from the levels, which show a long memory most clearly.
-    levels = needed[:-1:2].copy()
+    steps = list(map(extrapolate, differences[:-1], degrees[:-1]))
+    steps.append(extrapolate(differences[-1, :octaves], degrees[-1, :octaves], wait=True))
+    variances = np.array([step.variances for step in steps])
+
+    # A long memory shows most clearly in the levels, so they say what distance adds and what lasts.
     distant = np.array([step.distant for step in steps[:-1:2]])
-    needed[:-1:2] *= distant
-    needed[1::2] *= distant.mean(axis=1, keepdims=True)
-    if levels[queued].any():
-        weights = np.median(levels[queued], axis=1)
-        needed[-1] *= np.average(distant[queued].mean(axis=1), weights=weights)
-    return needed, steps[-1].mean
+    persistence = np.array([step.persistence for step in steps[:-1:2]])
+    variances[:-1:2] *= distant
+    variances[1::2] *= distant.mean(axis=1, keepdims=True)
+
+    # The wait shares in both as far as it follows the levels of the gaps and the work.
+    explained = np.square(variation.loadings[:-1:2][queued] @ variation.loadings[-1])
+    variances[-1] *= 1 + _DISTANT_WAIT * explained @ (distant[queued].mean(axis=1) - 1)
+    lasting = explained @ persistence[queued] / explained.sum() if explained.any() else 0.0
+    means = variation.recent * np.append(np.repeat(persistence, 2), lasting)
+    means[-1] += steps[-1].mean
+    return means, variances

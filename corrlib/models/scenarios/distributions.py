@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import expit
 
 from corrlib._column import Column
 from corrlib._types import Floats
@@ -23,7 +22,7 @@ class Continuous:
     def __init__(self, index: int, column: Column, x: Floats, rows: int) -> None:
         self.index, self.nonnegative, self.rows = index, column.nonnegative, rows
         x, reach = np.sort(x), np.log(np.clip(rows, 8, len(x) / 8))
-        places = (expit(np.linspace(-reach, reach, _KNOTS)) * len(x)).astype(np.intp)
+        places = (len(x) / (1 + np.exp(np.linspace(reach, -reach, _KNOTS)))).astype(np.intp)
         lowest = min(x[0], 0.0) if self.nonnegative else x[0]
         self.knots = np.unique([lowest, *x[places], x[-1]])
         ranks = [np.searchsorted(x, self.knots[1:-1], side) for side in ("left", "right")]

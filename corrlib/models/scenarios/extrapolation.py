@@ -10,42 +10,63 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma, ndtri, polygamma
 
 from corrlib._types import Floats, Ints
 
 QUANTILES = 256
 
-_PRIOR = (0.4, 0.35, 0.25)  # of independent parts, a memory that ends, and one that does not
-_HURST = np.arange(0.675, 1.15, 0.05)
-# Of the slow changes, beside the independent noise. A long trace's drift dwarfs that of a level.
-_STRENGTHS = 2 ** np.arange(1, 9, 0.5)
-_DRIFTS = 2 ** np.arange(9.5, 20, 2)
-_MISFITS = np.array([0.0, 0.2, 0.4])  # by which log v may stray from its curve in each octave
-_MISFIT_PRIOR = np.array([0.6, 0.3, 0.1])
 _OVERLAP = 1.2  # stretches that start anywhere tell more than disjoint ones
 _DISTANCE = 16  # in periods: with a long memory, one that far off differs more than the next does
+_MOST_DISTANT = 2.5  # times the variance, which for a level that wanders would have no limit
+_MISFITS = np.array([0.0, 0.2, 0.4])  # by which log v may stray from its curve in each octave
+
+
+class _Prior(NamedTuple):
+    """The curves that are thought possible before the trace is seen."""
+
+    shares: tuple[float, ...]  # of independent parts, a memory that ends, and one that does not
+    misfits: tuple[float, ...]  # the chances of `_MISFITS`
+    longest: float  # correlation time of a memory that ends, in traces
+    hurst: tuple[float, ...]  # of one that does not
+    strengths: tuple[float, ...]  # of either, beside the independent noise
+
+
+_STRENGTHS = tuple(2 ** np.arange(1, 9, 0.5))
+# A level is often steady, but in a long trace its drift can dwarf the noise.
+_LEVEL = _Prior(
+    (0.4, 0.35, 0.25),
+    (0.6, 0.3, 0.1),
+    4.0,
+    tuple(np.arange(0.675, 1.15, 0.05)),
+    (*_STRENGTHS, *2 ** np.arange(9.5, 20, 2)),
+)
+# A wait has the queue's own memory, and its logarithm lies between idle and overloaded.
+_WAIT = _Prior((0.05, 0.2, 0.75), (0.3, 0.6, 0.1), 0.25, (0.825, 0.875, 0.925, 0.975), _STRENGTHS)
 
 
 class Step(NamedTuple):
     """What is known of the difference in one statistic between the trace and another period.
 
     ``variances`` holds equally likely values for the next period, in rising order, and ``distant``
-    the factor of each for a distant one. ``mean`` is zero but for the log wait: below zero if the
-    trace's rests on one of its parts more than is usual for the source.
+    the factor of each for a distant one. ``persistence`` is the part of the last quarter's offset
+    that the next period keeps. ``mean`` is zero but for the log wait: below zero if the trace's
+    rests on one of its parts more than is usual for the source.
     """
 
     variances: Floats
     distant: Floats
+    persistence: float
     mean: float
 
 
 def extrapolate(differences: Floats, degrees: Floats, *, wait: bool = False) -> Step:
     """The step that one statistic's rows of a `Variation` foretell; it may be the ``wait``."""
+    from scipy.special import digamma, polygamma  # slow to load, and not needed for sampling
+
     if not differences.any():
-        return Step(np.zeros(QUANTILES), np.ones(QUANTILES), 0.0)
+        return Step(np.zeros(QUANTILES), np.ones(QUANTILES), 0.0, 0.0)
     variances = np.square(np.maximum(differences, 1e-3 * differences.max()))
-    curves, distant, log_weight = _curves(len(variances), wait)
+    curves, distant, persistence, log_weight = _curves(len(variances), _WAIT if wait else _LEVEL)
     stray = np.square(_MISFITS)[:, None]
 
     # 1. A Kalman filter for each misfit and curve follows log v less the curve, from the finest
@@ -79,41 +100,66 @@ def extrapolate(differences: Floats, degrees: Floats, *, wait: bool = False) -> 
     if wait and len(variances) > 2:
         usual = _mean_log_cosh(np.exp(offset[kept] + curves[1:3, curve[kept]])).mean(axis=1).sum()
         mean = usual - np.log(np.cosh(differences[0] / 2)) - _mean_log_cosh(variances[1])
-    return Step(np.exp(whole[kept]), distant[curve[kept]], float(mean))
+    return Step(
+        np.exp(whole[kept]),
+        distant[curve[kept]],
+        float(persistence[curve[kept]].mean()),
+        float(mean),
+    )
+
+
+class _Curves(NamedTuple):
+    """A column for each curve."""
+
+    log_variances: Floats  # of the whole trace, halves, quarters, and so on
+    distant: Floats
+    persistence: Floats
+    log_prior: Floats  # a row for each misfit
 
 
 @cache
-def _curves(octaves: int, wait: bool) -> tuple[Floats, Floats, Floats]:
-    """The curves' log v, their factors for a distant period, and the log prior of each misfit's.
+def _curves(octaves: int, prior: _Prior) -> _Curves:
+    # All follows from V(t), the variance of the sum over a length t, the trace's being 1.
+    times = 2 ** np.arange(-octaves - 1, np.log2(prior.longest) + 0.1, 0.5)
+    hurst, strengths = np.array(prior.hurst), np.array(prior.strengths)
 
-    A curve is a column: the whole trace, halves, quarters, and so on.
-    """
+    def first_order(t: Floats) -> Floats:
+        return t / times + np.expm1(-t / times)
+
+    def fractional(t: Floats) -> Floats:  # from H = 1 on, only its differences have a variance
+        return np.sign(1 - hurst) * t ** (2 * hurst)
+
     m = 2.0 ** -np.arange(octaves + 1)[:, None]
 
-    # A first-order process, x correlation times to a stretch.
-    x = m / 2 ** np.arange(-octaves - 1, 2.1, 0.5)
+    def total(t: Floats) -> Floats:
+        """Independent noise, alone and with each slow process at each strength."""
+        slow = []
+        for process in (first_order, fractional):
+            # A strength is the most by which it exceeds the noise, in quarters or below.
+            unit = ((4 * process(m) - process(2 * m)) / (2 * m))[min(2, octaves) :].max(axis=0)
+            slow.append(t + np.kron(process(t) / unit, strengths))
+        return np.hstack([t, *slow])
 
-    def first_order(lag: int) -> Floats:
-        return (2 * (x + np.expm1(-x)) - np.expm1(-x) ** 2 * np.exp((1 - lag) * x)) / x**2
+    def covariance(a: float, b: float, c: float, d: float) -> Floats:
+        """Of the means from a to b and from c to d."""
+        sums = total(np.abs([[d - a], [c - b], [c - a], [d - b]], dtype=np.float64))
+        return (sums[0] + sums[1] - sums[2] - sums[3]) / (2 * (b - a) * (d - c))
 
-    # Fractional noise. From H = 1 on it has no variance, but its differences still do.
-    def fractional(lag: int) -> Floats:
-        power = 2 * _HURST
-        correlation = ((lag + 1) ** power - 2 * lag**power + (lag - 1) ** power) / 2
-        return np.abs(1 - correlation) * m ** (power - 2)
-
-    strengths = _STRENGTHS if wait else np.append(_STRENGTHS, _DRIFTS)
-    curves, distant, prior = [1 / m], [np.ones(1)], [np.array(_PRIOR[:1])]
-    for slow, share in zip((first_order, fractional), _PRIOR[1:], strict=True):
-        # A strength is the most by which the slow part exceeds the noise, in quarters or below.
-        unit = (slow(1) * m)[min(2, octaves) :].max(axis=0)
-        near, far = (1 / m + np.kron(slow(lag) / unit, strengths) for lag in (1, _DISTANCE))
-        curves.append(near)
-        distant.append(far[0] / near[0])
-        prior.append(np.full(near.shape[1], share / near.shape[1]))
-    log_prior = np.log(np.outer(_MISFIT_PRIOR, np.concatenate(prior)))
-    log_prior[:, 0] = np.where(_MISFITS, -np.inf, np.log(_PRIOR[0]))  # independence has no misfit
-    return np.log(np.hstack(curves)), np.concatenate(distant), log_prior
+    own, last = covariance(0, 1, 0, 1), covariance(0, 1, 0.75, 1)
+    near, far = (covariance(0, 1, lag, lag + 1) for lag in (1, _DISTANCE))
+    persistence = (covariance(0.75, 1, 1, 2) - near - last + own) / (
+        covariance(0.75, 1, 0.75, 1) - 2 * last + own
+    )
+    counts = [1, len(times) * len(strengths), len(hurst) * len(strengths)]
+    log_prior = np.log(np.outer(prior.misfits, np.repeat(np.divide(prior.shares, counts), counts)))
+    log_prior[:, 0] = np.where(_MISFITS, -np.inf, np.log(prior.shares[0]))  # noise has no misfit
+    variances = (4 * total(m) - total(2 * m)) / m**2
+    return _Curves(
+        np.log(variances),
+        np.minimum((own - far) / (own - near), _MOST_DISTANT),
+        persistence,
+        log_prior,
+    )
 
 
 def _mean_log_cosh(variance: Floats) -> Floats:
@@ -129,4 +175,6 @@ def _resampled(log_weight: Floats, count: int) -> Ints:
 
 def _normal_points(count: int) -> Floats:
     """Two rows of standard normal values, evenly spread in the plane, the same at every call."""
+    from scipy.special import ndtri
+
     return ndtri(np.outer([0.7548776662466927, 0.5698402909980532], np.arange(1, count + 1)) % 1)

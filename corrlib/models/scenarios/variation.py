@@ -34,22 +34,32 @@ class Variation(Part, tag="variation"):
         The root mean square difference between neighbouring halves, quarters, and so on.
     degrees : array of shape (statistics, octaves)
         The degrees of freedom of each: fewer than there are parts if a few of them rule.
+    recent : array of shape (statistics,)
+        By how much the last quarter exceeds the mean of the four.
     loadings : array of shape (statistics, factors)
         Off its diagonal, ``loadings @ loadings.T`` is the correlation of the differences.
     """
 
     def __init__(
-        self, rows: int, differences: ArrayLike, degrees: ArrayLike, loadings: ArrayLike
+        self,
+        rows: int,
+        differences: ArrayLike,
+        degrees: ArrayLike,
+        recent: ArrayLike,
+        loadings: ArrayLike,
     ) -> None:
         self.rows = whole_number("rows", rows, 1)
         self.differences, self.degrees, self.loadings = arrays = [
             np.asarray(a, dtype=np.float64) for a in (differences, degrees, loadings)
         ]
+        self.recent = np.asarray(recent, dtype=np.float64)
         if (
             any(a.ndim != 2 or len(a) != len(arrays[0]) or not np.isfinite(a).all() for a in arrays)
             or self.degrees.shape != self.differences.shape
             or not 1 <= self.degrees.shape[1] <= _MOST_OCTAVES
             or (self.degrees < 1).any()
+            or self.recent.shape != self.degrees.shape[:1]
+            or not np.isfinite(self.recent).all()
         ):
             raise CorrlibError("a variation needs a row of each of its tables for each statistic")
 
@@ -59,7 +69,7 @@ class Variation(Part, tag="variation"):
         rows = values.shape[1]
         if rows == 1:
             nothing = np.zeros((2 * len(columns) + 1, 1))
-            return cls(rows, nothing, nothing + 1, nothing)
+            return cls(rows, nothing, nothing + 1, nothing[:, 0], nothing)
         octaves = min(int(np.log2(rows)), _MOST_OCTAVES)
         differences, degrees, scores = [], [], []
         with np.errstate(all="ignore"):
@@ -81,9 +91,14 @@ class Variation(Part, tag="variation"):
                 ):
                     some = steps[:, :: max(1, width // 2)]
                     scores.append(some * min(1, (octave + 1) / 3) / np.sqrt(some.shape[1]))
-        loadings = _loadings(np.hstack(scores))
+            width = max(1, 1 << octaves >> 2)
+            quarters = parts.over(width)[:, ::width]
+            recent = np.where(
+                np.any(differences, axis=0), quarters[:, -1] - quarters.mean(axis=1), 0
+            )
+        sizes, recent = _rounded(np.transpose(differences)), _rounded(recent)
         return cls(
-            rows, _rounded(np.transpose(differences)), np.transpose(degrees).round(1), loadings
+            rows, sizes, np.transpose(degrees).round(1), recent, _loadings(np.hstack(scores))
         )
 
     def correlated_normals(self, rng: np.random.Generator) -> Floats:
@@ -93,7 +108,10 @@ class Variation(Part, tag="variation"):
         return common + own * rng.standard_normal(len(own))
 
     def _state(self) -> dict[str, Any]:
-        return {key: getattr(self, key) for key in ("rows", "differences", "degrees", "loadings")}
+        return {
+            key: getattr(self, key)
+            for key in ("rows", "differences", "degrees", "recent", "loadings")
+        }
 
 
 _MEASURED: WeakKeyDictionary[Table, dict[tuple[object, ...], Variation]] = WeakKeyDictionary()
