@@ -98,7 +98,7 @@ def test_each_column_gets_the_marginal_that_suits_it():
 
 @pytest.mark.parametrize(
     ("choice", "message"),
-    [("kernel", "one of auto"), (["step"], "5 columns"), ({"size": "step"}, "no column 'size'")],
+    [("kernel", "one of auto"), (["step"], "5 column"), ({"size": "step"}, "no column 'size'")],
 )
 def test_a_wrong_choice_of_marginals_is_named(choice, message):
     with pytest.raises(CorrlibError, match=message):

@@ -1,6 +1,5 @@
 """What every marginal promises."""
 
-import json
 import pickle
 
 import numpy as np
@@ -9,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import corrlib as cl
 from corrlib.marginals import InterpolatedEmpirical, Mixture, Standard, StepEmpirical
-from corrlib.models import storage
 
 SAMPLE = np.random.default_rng(0).gamma(2, size=500)
 MARGINALS = [
@@ -86,10 +85,11 @@ def test_shapes_pass_through_and_arguments_are_left_alone(marginal):
     assert marginal.cdf([-np.inf, np.inf]) == pytest.approx([0, 1])
 
 
-def test_it_is_immutable_and_survives_saving_and_pickling(marginal):
+def test_it_is_immutable_and_survives_saving_and_pickling(marginal, tmp_path):
     with pytest.raises(AttributeError, match="immutable"):
         marginal.anything = 1
-    saved = storage._decode(json.loads(json.dumps(storage._encode(marginal))))
+    cl.IID([marginal]).save(tmp_path / "model.json")
+    (saved,) = cl.load(tmp_path / "model.json").marginals
     for twin in (saved, pickle.loads(pickle.dumps(marginal))):
         assert repr(twin) == repr(marginal)
         assert np.array_equal(twin.sample(50, rng=1), marginal.sample(50, rng=1))
