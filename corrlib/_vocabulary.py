@@ -57,14 +57,18 @@ _IDENTIFIER = _any_word(
     r"|\w*nummer$|^case( concept name)?$|(^| )id (raw|orig p|resp p)$"
 )
 AMOUNT = _any_word(r"\w*size|\w*bytes?|k?bits?|length|len|count|tokens?|amount|price|volume")
+COUNTS = _any_word(
+    r"counts?|cnt|n|num|number|value|volume|total|offered|anzahl|arrivals|calls|requests"
+    r"|visit(or)?s|orders|customers|patients|passengers|events|trips|jobs|hits|vehicles"
+)
 PROMPT = _any_word(r"context|prompt|input|in|request|prefill|isl")
 REPLY = _any_word(r"generat\w*|output|out|completion|response|reply|answer|decode|osl")
 TOKENS = _any_word(r"tokens?|toks?|length|len|isl|osl|^(prompt|input|output|completion)$")
 BEGINS = _any_word(r"start\w*|begin\w*|began")
 ENDS = _any_word(r"end|endtime|ende|ended|ending|finish\w*|complet\w*|stop\w*|depart\w*")
 LEAVES = _any_word(
-    r"end(ed|time)?|finished|finish ?time|depart\w*|delet(ed|ion)|remov(ed|al)|exit ?time"
-    r"|leave|left|done|released?|terminat(ed|ion)|died|death|discharged?|resolved|closed"
+    r"end(ed|time)?|finished|finish ?time|depart(ure|ed)?|delet(ed|ion)|remov(ed|al)|exit ?time"
+    r"|leave|released?|terminat(ed|ion)|died|death|discharged?|resolved|closed"
     r"|(time|t|check) ?out$"
 )
 RUN_TIME = _any_word(r"(run|service|exec|execution) ?time|\w*duration|\w*dauer|elapsed\w*")

@@ -169,3 +169,10 @@ def test_a_column_that_is_left_out_cannot_stop_the_reading(quiet, day):
 def test_stays_that_outlast_the_log(quiet, day):
     columns = {"creation_s": day.seconds, "deletion_s": day.seconds + day.stays * 1000}
     assert quiet(csv(columns))["run_time"].tolist() == [*day.stays[1:] * 1000]
+
+
+def test_a_running_total_is_no_second_time(read, day):
+    trace = read(csv({"a": day.seconds + 0.5, "b": np.cumsum(day.stays) / 100}, header=False))
+    assert trace.to_dict("list") == {"interarrival": day.gaps}
+    log = csv({"time": day.seconds - 28800, "departures": 90000 + day.stays})
+    assert list(read(log)) == ["interarrival", "departures"]

@@ -254,7 +254,7 @@ CALLS = np.arange(36) * 7 % 11
     ids=lambda columns: " ".join(columns),
 )
 def test_evenly_spaced_rows_are_counts(advised, columns):
-    counts = advised(csv(**columns, share=CALLS / 20, calls=CALLS), "evenly spaced")
+    counts = advised(csv(**columns, degrees=CALLS[::-1], calls=CALLS), "evenly spaced")
     assert counts.to_dict("list") == {"time": [*HOURS], "calls": [*CALLS]}
     assert recorded_roles(counts).counts == "calls"
 

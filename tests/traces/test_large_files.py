@@ -30,6 +30,10 @@ def text(frame=TABLE, **options):
     return frame.to_csv(index=False, **options)
 
 
+def in_zone(time, summer):
+    return time.tz_localize("UTC").tz_convert("+02:00" if summer else "+01:00").isoformat()
+
+
 def with_line(line, place=200):
     lines = text().splitlines()
     return "\n".join([*lines[:place], line, *lines[place:]])
@@ -42,6 +46,7 @@ FAST = {
     "decimal commas": text(sep=";", decimal=","),
     "UTC": text(date_format="%Y-%m-%dT%H:%M:%S.%fZ"),
     "offsets": text(date_format="%Y-%m-%dT%H:%M:%S+02:00"),
+    "summer time": text(TABLE.assign(time=[*map(in_zone, TIMES, np.arange(N) // 30 == 7)])),
     "day first": text(date_format="%d.%m.%Y %H:%M:%S"),
     "packed": text(date_format="%Y%m%d%H%M%S"),
     "epoch": text(

@@ -83,6 +83,17 @@ def test_a_morning_and_a_later_afternoon_are_pointed_out(advised, day):
     assert [len(part) for part in advised(content, "'Weekday' changes at line 32")] == [29, 39]
 
 
+@pytest.mark.parametrize("sort", [False, True])
+def test_days_that_are_mixed_are_pointed_out(advised, day, sort):
+    rows = pd.DataFrame({"Day": np.arange(70) % 2, "time": day.times.time})
+    parts = advised(
+        csv(rows.sample(frac=1, random_state=0) if sort else rows), "'Day' changes", sort=sort
+    )
+    assert sorted(part["interarrival"].sum() for part in parts) == sorted(
+        [sum(day.gaps[1:]), sum(day.gaps[:-1])]
+    )
+
+
 @pytest.mark.parametrize("name", ["replication", None])
 def test_runs_that_each_start_at_zero(advised, read, name):
     times, number, gaps = sessions([20, 25, 18], opening=0)

@@ -56,9 +56,15 @@ class Clock:
 
     def seconds(self, steps: np.ndarray) -> Floats:
         """One rounding for each, so that the same gap is the same float in any unit."""
-        seconds = steps * float(self.tick.numerator)
-        seconds /= float(self.tick.denominator)
-        return seconds
+        return steps * float(self.tick.numerator) / float(self.tick.denominator)
+
+    def gaps(self, rows: Rows) -> Floats:
+        """`seconds` from each row to the next, in one array."""
+        ticks = self.ticks[rows]
+        gaps = np.subtract(ticks[1:], ticks[:-1], out=np.empty(len(ticks) - 1))
+        gaps *= float(self.tick.numerator)
+        gaps /= float(self.tick.denominator)
+        return gaps
 
     def wall(self, rows: Rows) -> Ints:
         """The nanoseconds that the wall clock shows."""

@@ -13,6 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from corrlib._types import Ints
+from corrlib._vocabulary import UNITS
 from corrlib.traces.columns.numbers import try_cast
 from corrlib.traces.spelling import DOTTED, MONTHS, YEARLESS, ZONES
 
@@ -89,8 +90,8 @@ def _ticks(times: pa.Array) -> Ints:
 
 def _from_timestamps(cells: pa.Array) -> Dates:
     ticks = _ticks(cells)
-    if cells.type.tz in (None, "UTC"):
-        return Dates(ticks, cells.type.unit)
+    if (zone := cells.type.tz or "UTC") == "UTC" or zone[0] in "+-":
+        return Dates(ticks, cells.type.unit, int(_zone(zone)[0] / UNITS[cells.type.unit][1]))
     wall = _ticks(
         pa.array(cells.to_pandas().dt.tz_localize(None)).cast(pa.timestamp(cells.type.unit))
     )

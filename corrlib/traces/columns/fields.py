@@ -37,14 +37,13 @@ class Field:
         self.written = cells
         """The cells as the file has them, where ``cells`` are respelled."""
         self.aliases = [name]
-        self.is_named = True
+        self.is_named, self.is_first = True, False
         self.unit = ""
         """As the cells, a row of units or the format give it."""
         self.day: Field | None = None
         """The dates that go with these times of day."""
         self.remark, self.doubt, self.refusal = "", "", ""
         """What to tell, to warn of, and to refuse the file for, if the column is used."""
-        self.others: list[Field] = []
 
     def __str__(self) -> str:
         return f"column {quoted(self.name)}"
@@ -206,7 +205,8 @@ class Field:
             marked = cells.filter(pc.match_substring_regex(cells, r"^[+-]?[\d '’]*[.,][\d.,]"))
             mark = numbers.decimal_mark(marked)
             if mark is None and len(marked):
-                marks = {other._sampled_mark for other in self.others} - {None}
+                others = (Field("", c, self.source, self.reading) for c in self.source.columns)
+                marks = {other._sampled_mark for other in others} - {None}
                 mark = marks.pop() if len(marks) == 1 else self._customary_mark(cells, marked)
         if mark == "," and "decimal commas" not in self.reading.format:
             self.reading.format.append("decimal commas")

@@ -48,7 +48,7 @@ def _named(source: Source, reading: Reading) -> list[Field]:
             if given:
                 reading.note(f"a further column called {quoted(given)} is {quoted(field.name)}")
         seen.add(given)
-        field.others = fields
+        field.is_first = field is fields[0]
     return fields
 
 

@@ -23,7 +23,7 @@ from corrlib.traces.formats.unpack import Content, release
 from corrlib.traces.options import Reading
 
 SMALLEST = 1 << 20
-_EDGE, _BLOCK = 1 << 16, 8 << 20
+_EDGE, _BLOCK = 1 << 16, 4 << 20
 _TEXT = pa.large_string()
 _LABELS = pa.dictionary(pa.int32(), _TEXT)
 _ISO = r"^\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(\.\d{1,9})?"
@@ -51,33 +51,14 @@ def read_clean(content: Content, reading: Reading) -> Source | None:
     if all(kind in (_TEXT, _LABELS) for kind in types):
         return None
 
-    # 2. The rows, a block at a time, so that the file is never in memory as a whole.
-    names = [str(i) for i in range(len(types))]
-    options = (
-        pyarrow.csv.ReadOptions(column_names=names),
-        pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
-        pyarrow.csv.ConvertOptions(
-            column_types=dict(zip(names, types, strict=True)), null_values=[""]
-        ),
-    )
-    parts, start, rows = [], head.index(b"\n") + 1, 0
-    while start < len(content):
-        stop = content.find(b"\n", start + _BLOCK) + 1 or len(content)
-        try:
-            part = pyarrow.csv.read_csv(pa.py_buffer(content)[start:stop], *options)
-        except pa.ArrowInvalid:
-            return None
-        release(content)
-        parts.append(part.columns)
-        start, rows = stop, rows + len(part)
-        check_size(rows, len(names))
-    del part
-    columns = []
-    for _ in names:  # each column's pieces are freed before the next is put together
-        pieces = [chunk for part in parts for chunk in part.pop(0).chunks]
-        columns.append(_tidy(pa.chunked_array(pieces).combine_chunks()))
-        del pieces
-        pa.default_memory_pool().release_unused()
+    # 2. The rows. A zone whose offset turns out to change is left to the second pass.
+    start = head.index(b"\n") + 1
+    columns = _columns(content, start, separator, types)
+    if columns is None and any(map(_offset, types)):
+        types = [_TEXT if _offset(kind) else kind for kind in types]
+        columns = _columns(content, start, separator, types)
+    if columns is None:
+        return None
 
     # 3. An empty row, or one that starts like a comment, is the ordinary reader's to tell of.
     typed = [c for c, kind in zip(columns, types, strict=True) if kind not in (_TEXT, _LABELS)]
@@ -87,7 +68,47 @@ def read_clean(content: Content, reading: Reading) -> Source | None:
     if first.type == _TEXT and matching(first, f"{COMMENT}|^;").any():
         return None
     reading.format += trial.format
-    return Source(edges.names, columns, "line", range(2, rows + 2), separator)
+    return Source(edges.names, columns, "line", range(2, len(columns[0]) + 2), separator)
+
+
+def _columns(
+    content: Content, start: int, separator: str, types: list[pa.DataType]
+) -> list[pa.Array] | None:
+    """Read a block at a time, so that the file is never in memory as a whole."""
+    named = {str(i): kind for i, kind in enumerate(types)}
+    options = (
+        pyarrow.csv.ReadOptions(column_names=list(named)),
+        pyarrow.csv.ParseOptions(delimiter=separator, ignore_empty_lines=False),
+        pyarrow.csv.ConvertOptions(column_types=named, null_values=[""]),
+    )
+    parts, rows = [], 0
+    while start < len(content):
+        stop = content.find(b"\n", start + _BLOCK) + 1 or len(content)
+        try:
+            part = pyarrow.csv.read_csv(pa.py_buffer(content)[start:stop], *options).columns
+        except pa.ArrowInvalid:
+            return None
+        for offset in set(map(_offset, types)) - {b""}:
+            cells = sum(len(c) - c.null_count for c in part if _offset(c.type) == offset)
+            if content[start:stop].count(offset) != cells:
+                return None
+        release(content)
+        pa.default_memory_pool().release_unused()
+        parts.append(part)
+        start, rows = stop, rows + len(part[0])
+        check_size(rows, len(types))
+    columns = []
+    for _ in types:  # each column's pieces are freed before the next is put together
+        pieces = [chunk for part in parts for chunk in part.pop(0).chunks]
+        columns.append(_tidy(pa.chunked_array(pieces).combine_chunks()))
+        del pieces
+        pa.default_memory_pool().release_unused()
+    return columns
+
+
+def _offset(kind: pa.DataType) -> bytes:
+    """Of timestamps, as in +01:00."""
+    return (getattr(kind, "tz", None) or "").removeprefix("UTC").encode()
 
 
 def _type(name: str, cells: pa.Array, separator: str) -> pa.DataType:
@@ -98,12 +119,9 @@ def _type(name: str, cells: pa.Array, separator: str) -> pa.DataType:
         return _TEXT
     if mentions(name, CODES):
         return text
-    for pattern, kind in (
-        (f"{_ISO}$", pa.timestamp("ns")),
-        (f"{_ISO}Z$", pa.timestamp("ns", "UTC")),
-    ):
-        if matching(filled, pattern).all():
-            return kind
+    iso = re.fullmatch(rf"{_ISO}(Z|[+-][01]\d:[0-5]\d|)", filled[0].as_py())
+    if iso and matching(filled, f"{_ISO}{re.escape(iso[2])}$").all():
+        return pa.timestamp("ns", iso[2].replace("Z", "UTC") or None)
     if matching(filled, r"^(0|-?[1-9]\d{0,17})$").all():
         return pa.int64()
     if matching(filled, r"^-?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$").all():

@@ -10,6 +10,7 @@ from corrlib._vocabulary import (
     ARRIVAL,
     BEGINS,
     ENDS,
+    LEAVES,
     OF_CASE,
     RUN_TIME,
     UNITS,
@@ -159,16 +160,26 @@ class Times:
 
     def _between(self, first: Field, second: Field) -> Floats:
         """NaN throughout where the two clocks cannot be compared."""
-        a, b = self.clocks[first], self.clocks[second]
-        units = {f.reading.time_unit or f.time_unit for f in (first, second)}
-        if a.is_dated != b.is_dated or (not a.is_dated and None in units and len(units) > 1):
+        if not self._share_a_clock(first, second):
             return np.full(len(first), np.nan)
-        seconds = b.since(a)
+        seconds = self.clocks[second].since(self.clocks[first])
         for field in (first, second):  # many zeros stand for a stage that never came
             if field.kind != "date" or field.day:
                 zeros = (field.nanoseconds if field.day else field.values) == 0
                 seconds[zeros & (zeros.sum() > max(2, len(zeros) / 50))] = np.nan
         return seconds
+
+    def _share_a_clock(self, first: Field, second: Field) -> bool:
+        dated = {self.clocks[field].is_dated for field in (first, second)}
+        if dated != {False} or "number" not in (first.kind, second.kind):
+            return len(dated) == 1
+        units = {f.reading.time_unit or f.time_unit for f in (first, second)}
+        if first.kind != second.kind or (None in units and len(units) > 1):
+            return False
+        # Two columns that merely both rise, with no names to go by, must rise alike.
+        a, b = (np.ptp(np.nanquantile(f.values, [0.1, 0.9])) for f in (first, second))
+        named = all(f.meaning != "unknown" or f.mentions(LEAVES) for f in (first, second))
+        return named or bool(a < 1.5 * b < 2.25 * a)
 
     def _period(self, first: Field, second: Field) -> float | None:
         """The seconds after which the two clocks start again, or their shared date fails."""

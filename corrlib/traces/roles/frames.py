@@ -10,7 +10,7 @@ import pandas as pd
 
 from corrlib._record import record_roles
 from corrlib._types import Floats, Ints
-from corrlib._vocabulary import ENDS, UNITS
+from corrlib._vocabulary import COUNTS, ENDS, UNITS
 from corrlib.errors import CorrlibError
 from corrlib.traces.columns.clocks import Clock, Rows
 from corrlib.traces.columns.fields import Field
@@ -105,8 +105,9 @@ def _events(
     roles, units = roles_and_units(values, plan)
     tell_of_units(values, roles)
     if time and gaps is not None:
-        whole = [f.name for f in values if f.kind == "number" and f.is_whole and not f.is_codes]
-        check_gaps(gaps, time, partial(_between, time, events, firsts), whole)
+        whole = [f for f in values if f.kind == "number" and f.is_whole and not f.is_codes]
+        counts = [f.name for f in sorted(whole, key=lambda f: not f.mentions(COUNTS))]
+        check_gaps(gaps, time, partial(_between, time, events, firsts), counts)
     elif own := field_called(roles.gap, values):
         gaps = own.values[rows] * float(UNITS[roles.gap_unit or "s"][1])
         check_gaps(gaps, own, lambda i: f"in {own.source.where(_numbers(rows, [i])[0])}", None)
@@ -134,7 +135,7 @@ def _events(
 
 def _gaps(clock: Clock, events: Rows, firsts: Ints) -> tuple[Floats, Rows]:
     """The gaps within sequences, and the row that each leads to."""
-    gaps = clock.seconds(np.diff(clock.ticks[events]))
+    gaps = clock.gaps(events)
     if isinstance(events, slice):
         return gaps, slice(1, None)
     return np.delete(gaps, firsts[1:] - 1), np.delete(events, firsts)

@@ -219,7 +219,7 @@ def _unfit(field: Field, groups: Ints | None, alone: bool) -> str | None:
         or field.refusal
     ):
         return None
-    index = not field.is_named and any(field.source.names) and field is field.others[0]
+    index = not field.is_named and any(field.source.names) and field.is_first
     if counts_rows(field, groups) or (index and not fractional):
         return "for numbering the rows"
     if only_rises(field):

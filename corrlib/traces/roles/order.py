@@ -42,7 +42,7 @@ class Timeline:
             self._unwrap()
         if self._goes_back():
             self._sort()
-        elif self._is_daily:
+        if self._is_daily:
             self._check_days()
 
     @property
@@ -158,18 +158,17 @@ class Timeline:
         steps = self._steps()
         nights = np.diff(self.clock.ticks[self.rows] // (self.clock.period or 1)) > 0
         for other in self.fields:
-            if (
-                other.mentions(DAY)
-                and other.kind != "clock"
-                and 1 < other.distinct < len(other) / 2
-            ):
-                changes = np.diff(other.codes[self.rows]) != 0
-                if changes.sum() < other.distinct and (changes & ~nights).any():
-                    return self.time.reading.doubt(
-                        f"{other} changes at {self._where((changes & ~nights).argmax())}, but "
-                        f"{self.time} has no dates and was taken to run on; if those are separate "
-                        f"days, give {option('group', other.name)}"
-                    )
+            if not other.mentions(DAY) or not 1 < other.distinct < len(other) / 2:
+                continue
+            changes = np.diff(other.codes[self.rows]) != 0
+            # Days may also be mixed, if the column is called just that.
+            called = DAY.fullmatch(other.name.lower()) and other.kind != "clock"
+            if (called or changes.sum() < other.distinct) and (changes & ~nights).any():
+                return self.time.reading.doubt(
+                    f"{other} changes at {self._where((changes & ~nights).argmax())}, but "
+                    f"{self.time} has no dates and was taken to run on; if those are separate "
+                    f"days, give {option('group', other.name)}"
+                )
         longest = max(2 * steps[~nights].max(initial=0), 3 * steps.sum() / max(len(steps), 1))
         closed = nights & (steps > longest)
         if closed.any():
@@ -232,7 +231,7 @@ class Timeline:
         if not len(restarts):
             if not reading.sort:
                 raise CorrlibError(f"{fact}; give {sort} to put the rows in order")
-            if self._is_daily and self._is_shuffled():
+            if self._is_daily and self.groups is None and self._is_shuffled():
                 reading.doubt(
                     f"{self.time} has times of day in no order, which were taken to be of one "
                     "day; if they are of several, add a column of dates"

@@ -6,7 +6,7 @@ import numpy as np
 
 from corrlib._types import Floats
 from corrlib.traces.columns.fields import Field
-from corrlib.traces.wording import lasting, option
+from corrlib.traces.wording import lasting, listed, option
 
 _FEWEST = 5
 _STANDS_OUT = 100
@@ -17,8 +17,8 @@ def check_gaps(
 ) -> None:
     """Record what is amiss with ``gaps`` in seconds.
 
-    ``where`` words a gap's place in the file. ``counts`` names the columns that could hold counts;
-    it is None if ``origin`` holds the gaps themselves.
+    ``where`` words a gap's place in the file. ``counts`` names the columns that could hold counts,
+    the likeliest first; it is None if ``origin`` holds the gaps themselves.
     """
     doubt = origin.reading.doubt
     if not len(gaps):
@@ -36,6 +36,7 @@ def check_gaps(
         remedy = "arrivals at random never are, so check that it is the right column"
         if counts is not None:
             column = option("counts", counts[0]) if counts else option("counts")
+            column += f", or name {listed(counts[1:4])} instead" if counts[1:] else ""
             remedy = f"if they are counts per interval and no arrivals, give {column}"
         return doubt(f"by {origin} the rows are evenly spaced, {lasting(step)} apart; {remedy}")
     if counts is not None and (zeros := np.mean(head == 0)) > (0.5 if origin.is_days else 0.9):
@@ -48,7 +49,7 @@ def check_gaps(
         return
     top = np.sort(np.partition(gaps, -4)[-4:])
     jumps = np.flatnonzero((top[1:] >= _STANDS_OUT * top[:-1]) & (top[:-1] > 0))
-    if len(jumps) and len(gaps) >= 2 * _FEWEST:
+    if len(jumps) and (len(gaps) >= 2 * _FEWEST or longest > _STANDS_OUT**2 * top[jumps[0]]):
         count, rest = len(top) - 1 - int(jumps[0]), top[jumps[0]]
         others = "no other gap" if count == 1 else f"only {count} gaps"
         doubt(

@@ -119,7 +119,8 @@ def _drifts(field: Field) -> bool:
     values = _running(field)[:: 1 + len(field) // 10_000]
     values = values[np.isfinite(values)]
     parts = [np.median(part) for part in np.array_split(values, 8)] if len(values) >= 24 else [0, 0]
-    return bool((np.diff(parts) > 0).all() or (np.diff(parts) < 0).all())
+    newest_first = time_rank(field.name) < 2 or epoch_of(values)
+    return bool((np.diff(parts) > 0).all() or (newest_first and (np.diff(parts) < 0).all()))
 
 
 def _in_order(field: Field, groups: Ints | None, least: int) -> bool:
@@ -146,7 +147,7 @@ def _runs_beside(field: Field, time: Field) -> bool:
     a, b = a[both], b[both]
     if len(a) < 10 or not (b.std() and a.std()) or (a == b).all():
         return False
-    if field.mentions(LEAVES) and np.mean(a >= b) >= 0.95:
+    if field.mentions(LEAVES) and time.mentions(EVENT) and np.mean(a >= b) >= 0.95:
         return True
     if max(np.mean(a >= b), np.mean(a <= b)) < 0.95 or abs(np.median(a - b)) > np.ptp(b):
         return False
