@@ -56,11 +56,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     Warnings wait until the command has ended, so that a mistake gives one line and no more.
     """
-    if (
-        arguments is None
-    ):  # the process is ours, and collecting during imports costs a fifth of them
-        gc.set_threshold(200_000)
-        atexit.register(gc.freeze)
+    if arguments is None:
+        _start_quickly()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a console may lack a column name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     command = typer.main.get_command(_build())
@@ -82,6 +79,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         _tell("warning", message)
     return status or 0
+
+
+def _start_quickly() -> None:
+    """Settings for a process that is ours alone, each worth a fifth of a short command or more."""
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    # jsonschema would build this optional grammar, for a format that no notebook has.
+    sys.modules.setdefault("rfc3987_syntax", None)  # type: ignore[arg-type]
 
 
 def _fail(message: str, status: int = 1) -> int:

@@ -8,7 +8,7 @@ import typer
 
 from corrlib._checks import one_of
 from corrlib.cli.options import Seed, TraceFile, reads_traces
-from corrlib.cli.output import check_output, say
+from corrlib.cli.output import aligned, check_output, say
 from corrlib.errors import CorrlibError
 from corrlib.models import FAMILIES
 
@@ -35,15 +35,18 @@ def fit(
     reading: dict[str, Any],
 ) -> None:
     """Fit a model to a trace and save it."""
-    one_of("--model", model, _MODELS)
     options = dict(map(_keyword, option or ()))
     check_output(output, path)
 
     from corrlib import selection
+    from corrlib.selection.race import all_candidates
     from corrlib.traces import how_read, read_trace
+    from corrlib.traces.reading import overview
 
+    if model not in _MODELS:
+        one_of("--model", model, [*all_candidates(), "auto"])
     trace = read_trace(path, **reading)
-    say(*how_read(trace), "")
+    say(*filter(None, [overview(trace)]), *how_read(trace), "")
     try:
         fitted = selection.fit(trace, model, rng=seed, **options)
     except CorrlibError as error:
@@ -57,7 +60,13 @@ def fit(
     say(*fitted.summary().splitlines(), "")
     if fitted.selection is not None:
         ranking = fitted.selection.ranking.dropna(axis=1, how="all").rename_axis(None)
-        say(*ranking.to_string(float_format="{:.3g}".format, na_rep="-").splitlines(), "")
+        measured = ranking["score"].notna() if "score" in ranking else ranking["status"].isna()
+        if measured.any():
+            say(*ranking[measured].to_string(float_format="{:.3g}".format).splitlines())
+        say(
+            *aligned([[name, why] for name, why in ranking["status"][~measured].items()], left=2),
+            "",
+        )
     say(f"Saved {output}")
 
 

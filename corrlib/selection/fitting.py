@@ -11,6 +11,7 @@ from corrlib.errors import CorrlibError
 from corrlib.models import FAMILIES, family
 from corrlib.models.base import Model
 from corrlib.selection.automatic import select
+from corrlib.selection.race import all_candidates
 from corrlib.selection.warmup import compiling_ahead
 
 
@@ -22,7 +23,7 @@ def fit(trace: TraceLike, model: str = "auto", *, rng: Seed = None, **options: A
     trace : DataFrame, Series, array or list of them
         The rows, or independent sequences of them. A column of timestamps stands for the gaps.
     model : str
-        A family's name, or "auto" for the simplest family that is as good as the best.
+        A name that a ranking shows, or "auto" for the simplest family that is as good as the best.
     rng : int or Generator, optional
         The seed. It gives the same model on any number of cores.
     **options
@@ -43,7 +44,11 @@ def fit(trace: TraceLike, model: str = "auto", *, rng: Seed = None, **options: A
     >>> model.name
     'copula'
     """
-    name = one_of("model", model, [*FAMILIES, "auto"])
+    if model != "auto" and not (isinstance(model, str) and model in FAMILIES):
+        variants = all_candidates()
+        variant = variants[one_of("model", model, [*variants, "auto"])]
+        model, options = variant.family, {**variant.options, **options}
+    name = model
     fitter: Callable[..., Model] = select if name == "auto" else family(name).fit
     known = [p for p in list(inspect.signature(fitter).parameters)[1:] if p != "rng"]
     for option in options:

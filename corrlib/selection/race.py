@@ -28,6 +28,7 @@ class Candidate(NamedTuple):
     """A family, with the options of one way to fit it."""
 
     name: str
+    family: str
     cls: type[Model]
     options: Mapping[str, Any]
 
@@ -38,7 +39,7 @@ def all_candidates() -> dict[str, Candidate]:
     for name in FAMILIES:
         cls = family(name)
         for label, options in {name: {}, **declared(cls).variants}.items():
-            found[label] = Candidate(label, cls, options)
+            found[label] = Candidate(label, name, cls, options)
     return found
 
 

@@ -153,3 +153,8 @@ def test_counts_per_interval_go_to_the_calendar():
     counts = weeks([1, 20, 12, 3]).resample("1h", on="time").size().rename("calls").reset_index()
     model = cl.fit(counts, counts="calls", rng=0)
     assert model.selection.ranking["status"].to_dict() == {"calendar": "chosen"}
+
+
+def test_a_variant_is_fitted_by_the_name_that_the_ranking_shows():
+    trace = bursty(2000)
+    assert np.array_equal(cl.fit(trace, "map-queue").D0, cl.MAP.fit(trace, method="queue").D0)

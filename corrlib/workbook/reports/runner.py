@@ -8,7 +8,6 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from corrlib import datasets
 from corrlib.errors import CorrlibError
 from corrlib.workbook import batch, pages, records
 from corrlib.workbook.tasks import Task, digest, file_digest, spawned_seed
@@ -37,7 +36,10 @@ def run_reports(
     force: bool = False,
 ) -> list[Row]:
     """Report on each file, or on the geyser data. A trace's seed comes from its content."""
-    paths = paths or [datasets.locate("geyser") or Path("geyser.csv")]
+    if not paths:
+        from corrlib import datasets
+
+        paths = [datasets.locate("geyser") or Path("geyser.csv")]
     files = list(dict.fromkeys(Path(os.path.abspath(path)) for path in paths))
     labels = _labels(files)
     source = resources.files(__package__).joinpath("report.ipynb").read_text("utf-8")
