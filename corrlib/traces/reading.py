@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 
 from corrlib._progress import progress
 from corrlib._types import TraceLike
@@ -38,7 +39,7 @@ def read_trace(
     size: str | None = None,
     counts: str | None = None,
     clock: bool = False,
-) -> Any:
+) -> pd.DataFrame | list[pd.DataFrame]:
     """Read a log or a table of events as rows that a model can be fitted to.
 
     The timestamps become ``interarrival[i] = time[i + 1] - time[i]``, in seconds, beside the other

@@ -139,7 +139,7 @@ def _unpack_time(field: Field, beside_date: bool) -> None:
         len(np.unique(part[above > 0])) * (np.ptp(above) > 0)
         for part, above in ((seconds // 1, packed // 100), (minutes, hours))
     )
-    sure = _is_padded(field) or re.search(r"h[.:]?mm", field.name.lower())
+    sure = _is_padded(field) or bool(re.search(r"h[.:]?mm", field.name.lower()))
     sure = sure or (
         beside_date and field.meaning != "unknown" and field.share(_HHMMSS.fullmatch) == 1
     )
