@@ -17,6 +17,7 @@ from corrlib.plots.sources import (
     Names,
     Samples,
     chosen,
+    drop_minor_ticks,
     finish,
     set_axis,
     sources,
@@ -98,6 +99,7 @@ def scatter(
     axes[0].autoscale_view()
     axes[0].set_xlim(_near(axes[0].xaxis, own[0]))
     axes[0].set_ylim(_near(axes[0].yaxis, own[1]))
+    drop_minor_ticks(figure)
     return figure
 
 

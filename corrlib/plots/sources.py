@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter, NullLocator
 
 from corrlib._column import Column
 from corrlib._table import Table, as_table
@@ -83,9 +83,18 @@ def finish(figure: Figure, shown: Sequence[Source], omitted: int = 0) -> Figure:
         legend = figure.legend(handles, blanks, loc="outside upper center", ncols=across)
         for text, source in zip(legend.get_texts(), shown, strict=True):
             text.set_text(source.label)
+    drop_minor_ticks(figure)
     if omitted:
         figure.supxlabel(f"{omitted:,} more columns are not shown", fontsize=8.5)
     return figure
+
+
+def drop_minor_ticks(figure: Figure) -> None:
+    """On a logarithmic axis of over two decades they tell little, and take long to draw."""
+    for ax in figure.axes:
+        for axis, (low, high) in ((ax.xaxis, ax.get_xlim()), (ax.yaxis, ax.get_ylim())):
+            if axis.get_scale() == "log" and high > 100 * low:
+                axis.set_minor_locator(NullLocator())
 
 
 def thinned(values: np.ndarray, most: int) -> np.ndarray:
