@@ -22,8 +22,8 @@ _BINS_PER_UNIT = 32
 _CHANCE = 0.12  # by which the variance of the busyness of independent rows may stray
 _LARGEST_TILT = 0.6  # in standard deviations of the busyness
 _LARGEST_POWER = 3.0
-_BY_LENGTH = 0.75
-_LENGTHS = (0.4, 1.8)  # times as long, for all spells at once: a run must still hold many
+_BY_LENGTH = 0.65
+_LENGTHS = (0.4, 1.6)  # times as long, for all spells at once: a run must still hold many
 _INTENSITY_POWERS = (-1.0, 1.5)
 
 
@@ -76,8 +76,11 @@ class Spells:
 
     def changes(
         self, tilt: float, others: Sequence[Change], step: float, rng: np.random.Generator
-    ) -> list[Change]:
-        """The ``others``, between the changes that move the log of the mean wait by ``step``."""
+    ) -> tuple[list[Change], float]:
+        """The ``others``, between the changes that move the log of the mean wait by ``step``.
+
+        With them comes the amount by which it stays too high, as it does at an overloaded queue.
+        """
         blocks = iter([self.rows.copy()])
         for other in others:
             if {self.gap, self.work} & set(other.columns):
@@ -108,12 +111,12 @@ class Spells:
             gaps = rows[self.gap].reshape(-1, STRETCH) / (keeping(power) * np.exp(power * busy))
             return self._log_wait(gaps.ravel(), rows) - goal
 
-        power = _root(miss, *_INTENSITY_POWERS, tolerance)
+        power, excess = _root(miss, *_INTENSITY_POWERS, tolerance)
         return [
             Durations(self.gap, self.work, self.ratio, tilt, longer * scale),
             *others,
             Intensities(self.gap, self.work, ratio, power, keeping(power)),
-        ]
+        ], excess
 
     def _tilted(self, tilt: float) -> Floats:
         shares = self.shares * np.exp(tilt * self.busy)
@@ -132,12 +135,14 @@ class Spells:
         return float(np.log(found.mean() + self.floor))
 
 
-def _root(rising: Callable[[float], float], low: float, high: float, tolerance: float) -> float:
-    """Where ``rising`` comes closest to zero within the bounds, by a few secant steps from 0."""
+def _root(
+    rising: Callable[[float], float], low: float, high: float, tolerance: float
+) -> tuple[float, float]:
+    """Where ``rising`` comes closest to zero within the bounds, and its value: by secant steps."""
     tried = {0.0: rising(0.0)}
     last, x = 0.0, float(np.clip(-tried[0.0] / 3, low / 2, high / 2))
     while x not in tried and len(tried) < 6 and abs(tried[last]) > tolerance:
         tried[x] = rising(x)
         slope = max((tried[x] - tried[last]) / (x - last), 0.1)
         last, x = x, float(np.clip(x - tried[x] / slope, low, high))
-    return min(tried, key=lambda point: abs(tried[point]))
+    return min(tried.items(), key=lambda point: abs(point[1]))

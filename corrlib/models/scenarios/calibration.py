@@ -22,9 +22,9 @@ _PILOT_VALUES = 1 << 22
 _PILOT_RUNS = (16, 48)
 _RUN_ROWS = (1024, 1 << 17)
 _WAIT_OCTAVES = (3, 8)
-_DISTANT_WAIT = (
-    0.5  # a range for the wait lies midway between the next period's and a distant one's
-)
+_FEWER_SPELLS = 0.15  # of the wait's variance comes anyway: a run holds fewer of longer spells
+_TRIES, _RETREAT = 3, 0.6
+_EXCESS = 1.0  # in the log wait
 _SORTED_ROWS = 1 << 15
 _LEAST_ADDED = 0.25  # of the variance, however much the model's own runs differ
 _LARGEST_STEP = 4.0  # in a logarithm: a handful of rows would allow anything
@@ -62,6 +62,7 @@ class Calibration:
         own = PartMeans(pilot[..., :used], columns, 1).over(1).var(axis=1, ddof=1)
         self.means, needed = _steps(variation, [c for c in (gap, work) if c is not None])
         added = np.maximum(needed - own[:, None] * used / rows, _LEAST_ADDED * needed)
+        added[-1] *= 1 - _FEWER_SPELLS
         self.spreads = np.sqrt(added)
 
         some = pilot.reshape(len(columns), -1)[:, :: (count * length // _SORTED_ROWS) | 1]
@@ -79,11 +80,16 @@ class Calibration:
         steps = (self.means + steps).clip(-_LARGEST_STEP, _LARGEST_STEP)
         if self.spells is None:
             return [each.change(steps, rng) for each in self.distributions]
-        # A bursty source is busier mostly by being busy for longer; the values change by the rest.
-        tilt = self.spells.tilt(steps)
-        rest = steps - self.spells.effects(tilt)
-        others = [each.change(rest, rng) for each in self.distributions]
-        return self.spells.changes(tilt, others, steps[-1], rng)
+        for _ in range(_TRIES):
+            # A bursty source is busier mostly by being busy for longer. Values change by the rest.
+            tilt = self.spells.tilt(steps)
+            rest = steps - self.spells.effects(tilt)
+            others = [each.change(rest, rng) for each in self.distributions]
+            changes, excess = self.spells.changes(tilt, others, steps[-1], rng)
+            if excess < _EXCESS:
+                break
+            steps[:-1] *= _RETREAT  # no period with that wait can have had such a load
+        return changes
 
 
 def _steps(variation: Variation, queued: list[int]) -> tuple[Floats, Floats]:
@@ -100,9 +106,8 @@ def _steps(variation: Variation, queued: list[int]) -> tuple[Floats, Floats]:
     variances[:-1:2] *= distant
     variances[1::2] *= distant.mean(axis=1, keepdims=True)
 
-    # The wait shares in both as far as it follows the levels of the gaps and the work.
+    # The wait lasts as those of the gaps and the work do, by how closely it follows each.
     explained = np.square(variation.loadings[:-1:2][queued] @ variation.loadings[-1])
-    variances[-1] *= 1 + _DISTANT_WAIT * explained @ (distant[queued].mean(axis=1) - 1)
     lasting = explained @ persistence[queued] / explained.sum() if explained.any() else 0.0
     means = variation.recent * np.append(np.repeat(persistence, 2), lasting)
     means[-1] += steps[-1].mean

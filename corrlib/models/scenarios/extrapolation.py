@@ -16,8 +16,8 @@ from corrlib._types import Floats, Ints
 QUANTILES = 256
 
 _OVERLAP = 1.2  # stretches that start anywhere tell more than disjoint ones
-_DISTANCE = 16  # in periods: with a long memory, one that far off differs more than the next does
-_MOST_DISTANT = 2.5  # times the variance, which for a level that wanders would have no limit
+_DISTANCE = 8  # in periods: with a long memory, one that far off differs more than the next does
+_MOST_DISTANT = 2.0  # times the variance, which for a level that wanders would have no limit
 _MISFITS = np.array([0.0, 0.2, 0.4])  # by which log v may stray from its curve in each octave
 
 
