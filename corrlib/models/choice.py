@@ -17,7 +17,7 @@ class Selection(Part):
         One sentence, with the winner's figures.
     findings : dict
         A sentence on each that applies of "independent", "non-stationary", "no good model",
-        "nobody waits" and "cycle". They become ``findings`` and ``notes``.
+        "nobody waits", "cycle" and "other waits". They become ``findings`` and ``notes``.
     candidates : list of dict
         The rows of ``ranking``, the winner first.
     because : str

@@ -91,7 +91,7 @@ def select(
         if cycle
         else _because(winner, best)
     )
-    findings = {"cycle": cycle.sentence} if cycle else _findings(winner, race)
+    findings = _of_a_cycle(winner, cycle.sentence) if cycle else _findings(winner, race)
     reason = f"Chose {winner.name}: {because}{_figures(winner, entries)}."
     return with_selection(winner.model, Selection(reason, findings, ranking, because))
 
@@ -132,6 +132,16 @@ def _figures(winner: Entry, entries: list[Entry]) -> str:
     for iid in (entry for entry in entries[1:] if entry.name == "iid"):
         text += f" against {iid.summary.queue_error:.2f} for independent draws"
     return f"{text}, and the trace's own halves differ by {figures.halves:.2f}"
+
+
+def _of_a_cycle(winner: Entry, sentence: str) -> dict[str, str]:
+    findings = {"cycle": sentence}
+    if winner.summary.queue_low > _POOR_QUEUE_ERROR:
+        findings["other waits"] = (
+            "The model describes another period. At one busy server its waits differ from this "
+            f"trace's by a factor of {winner.summary.queue_error:.1f}; to match those, fit multiscale."
+        )
+    return findings
 
 
 def _findings(winner: Entry, race: Race) -> dict[str, str]:

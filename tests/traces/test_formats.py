@@ -13,6 +13,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from corrlib import read_trace
+from corrlib._table import as_table
 from corrlib.errors import CorrlibError
 from corrlib.traces import how_read
 from corrlib.traces.formats import source, unpack
@@ -101,6 +102,8 @@ def test_a_workload_s_header_dates_its_jobs(read):
     header = "; UnixStartTime: 749458803\n; TimeZoneString: US/Pacific\n"
     times = read(header + swf((0, 5, 1), (60, 7, 2)), clock=True)["time"]
     assert times.astype(str).tolist() == ["1993-10-01 00:00:03", "1993-10-01 00:01:03"]
+    gaps = read(header + swf((0, 5, 1), (60, 7, 2), (100, 3, 1)))
+    assert str(as_table(gaps).start).startswith("1993-10-01 00:00:03")
 
 
 def test_parquet_keeps_types_and_nanoseconds(read):

@@ -47,7 +47,7 @@ def read_swf(lines: pa.Array, reading: Reading) -> Source:
     if "submit_time" not in known:
         raise CorrlibError("no job has a submit time; the second field is -1 throughout")
     processors = "processors" if "processors" in known else "requested_processors"
-    if reading.clock:
+    if reading.time in (None, "submit_time") and reading.time_unit is None:
         columns[1] = _dated(columns[1], "".join(lines[: kept[0]].to_pylist()))
     reading.format.append("Standard Workload Format, in which -1 is a missing value")
     return Source(

@@ -130,11 +130,6 @@ def trust(
             f"{factor(queue.error)} (95% interval {factor(low)} to {factor(high)}; 1 is perfect). "
             f"The trace's own two halves differ by a factor of {factor(queue.halves)}."
         )
-    elif found.queues:
-        reasons.append(
-            f"At one server it gives {_miss(found.queues[model.name])}. That turns on the trace's "
-            "few busiest hours, so the held-out days below are judged instead."
-        )
     miss = abs(found.worst.trace - found.worst.model)
     measures["correlation"] = miss - found.chance
     text = f"Its short-range rank correlations are within {max(miss, 0.01):.2f} of the trace's"
