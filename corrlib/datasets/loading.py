@@ -42,12 +42,12 @@ def load(name: str, rows: int | None = None, *, clock: bool = False) -> Any:
         raise CorrlibError(f"the data set {name} is not on this machine; to get it: {entry.remedy}")
     columns = ["interarrival"] if name == "bc-paug89-gaps" else None
     trace = read_trace(path, columns=columns, group=entry.group, clock=clock)
-    for frame in trace if entry.group else [trace]:
+    for frame in trace if isinstance(trace, list) else [trace]:
         for key in ("reading", "doubts", "overview"):  # of the whole file, and not of a part
             frame.attrs.pop(key, None)
     if rows is None:
         return trace
-    if entry.group:
+    if isinstance(trace, list):
         return first_rows(trace, wanted)
     if len(trace) < wanted and path.name == entry.excerpt:
         warnings.warn(

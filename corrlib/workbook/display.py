@@ -11,6 +11,7 @@ from corrlib.workbook.records import Claim
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from PIL.Image import Image
 
 DOTS_PER_INCH = 110
 PLAIN = "tex2jax_ignore mathjax_ignore"  # dollar signs inside are not formulas
@@ -47,11 +48,42 @@ def png(figure: "Figure") -> bytes:
     """The figure in 256 colours, a third of the size of full colour, and with no metadata."""
     from PIL import Image
 
-    full, small = io.BytesIO(), io.BytesIO()
-    figure.savefig(full, format="png", dpi=DOTS_PER_INCH, bbox_inches="tight", facecolor="white")
-    image = Image.open(full).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-    image.save(small, "png", optimize=True)
+    image, small = _drawn_once(figure), io.BytesIO()
+    if image is None:  # widening the picture to what sticks out takes a second drawing
+        full = io.BytesIO()
+        options: dict[str, Any] = {"bbox_inches": "tight", "facecolor": "white"}
+        figure.savefig(full, format="png", dpi=DOTS_PER_INCH, **options)
+        image = Image.open(full).convert("RGB")
+    image.quantize(256, Image.Quantize.MAXCOVERAGE).save(small, "png")
     return small.getvalue()
+
+
+def _drawn_once(figure: "Figure") -> "Image | None":
+    """The figure with an even white margin, or None if part of it may lie beyond its edge."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image, ImageChops, ImageOps
+
+    if not figure.get_constrained_layout():
+        return None
+    kept, dpi = figure.canvas, figure.dpi
+    try:
+        canvas = FigureCanvasAgg(figure)
+        figure.set_dpi(DOTS_PER_INCH)
+        canvas.draw()
+        free = (*figure.texts, *figure.legends)  # the layout keeps the rest inside
+        corners = (p for artist in free for p in artist.get_window_extent().get_points())
+        if not all(figure.bbox.padded(1).contains(*corner) for corner in corners):
+            return None
+        drawn = Image.frombytes("RGBA", canvas.get_width_height(), bytes(canvas.buffer_rgba()))
+    finally:
+        figure.set_dpi(dpi)
+        figure.set_canvas(kept)
+    white = Image.new("RGB", drawn.size, "white")
+    image = Image.alpha_composite(white.convert("RGBA"), drawn).convert("RGB")
+    box = ImageChops.difference(image, white).getbbox()
+    if box is None or 0 in box[:2] or box[2] == image.width or box[3] == image.height:
+        return None
+    return ImageOps.expand(image.crop(box), DOTS_PER_INCH // 10, "white")
 
 
 def picture(content: bytes, name: str) -> Shown:

@@ -20,6 +20,13 @@ from corrlib.workbook import records, solutions
 
 _ONE_THREAD = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _KERNELSPEC = {"name": "python3", "display_name": "Python 3", "language": "python"}
+_LAUNCH = """
+import gc, sys
+gc.set_threshold(200_000)  # imports make many objects and little garbage
+sys.modules["debugpy"] = None  # nobody debugs this kernel
+from ipykernel.kernelapp import launch_new_instance
+launch_new_instance()
+"""
 
 logging.getLogger("papermill").addHandler(logging.NullHandler())  # failures are returned instead
 
@@ -68,6 +75,7 @@ def execute(
                 start_timeout=300,
                 iopub_timeout=120,
                 record_timing=False,
+                shutdown_kernel="immediate",
                 kernel_manager_class=_manager(folder, environment, stop or threading.Event()),
             )
         except papermill.PapermillExecutionError as failure:
@@ -110,7 +118,7 @@ def _manager(
     folder: Path, environment: dict[str, str], stop: threading.Event
 ) -> type[AsyncKernelManager]:
     """A kernel manager that ignores the installed kernels and starts this interpreter."""
-    command = [sys.executable, "-Xfrozen_modules=off", "-m", "ipykernel_launcher"]
+    command = [sys.executable, "-Xfrozen_modules=off", "-P", "-c", _LAUNCH]
 
     class Manager(AsyncKernelManager):
         @property

@@ -94,7 +94,8 @@ class Lesson:
         if trace in datasets.names():
             found = self.data(trace, rows=rows, clock=clock)
         elif os.path.exists(os.path.expanduser(trace)):
-            found = read_trace(os.path.expanduser(trace), clock=clock).iloc[:rows].copy()
+            whole: pd.DataFrame = read_trace(os.path.expanduser(trace), clock=clock)
+            found = whole.iloc[:rows].copy()
         else:
             raise CorrlibError(
                 f"the trace {trace!r} is neither a file nor one of {', '.join(datasets.names())}"

@@ -3,19 +3,20 @@
 import base64
 import functools
 import itertools
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 import jinja2
 from markupsafe import Markup
-from nbconvert.filters import strip_ansi
 from pygments import highlight
 from pygments.formatters import HtmlFormatter
 from pygments.lexers import get_lexer_by_name
 
 from corrlib import __version__
 from corrlib.workbook import records, solutions
-from corrlib.workbook.formulas import markdown
+
+_COLOUR_CODES = re.compile(r"\x1b\[.*?[@-~]")
 
 
 def render(template: str, **values: Any) -> str:
@@ -53,11 +54,17 @@ def _cell(
     cell: Mapping[str, Any], pages: Mapping[str, str] | None, show_code: bool
 ) -> Iterator[Markup]:
     if cell["cell_type"] == "markdown":
-        yield Markup(markdown(cell["source"], pages))
+        yield _markdown(cell["source"], pages)
     elif cell["cell_type"] == "code":
         if show_code and cell["source"].strip():
             yield _coloured(cell["source"], "python")
         yield from map(_output, cell["outputs"])
+
+
+def _markdown(text: str, pages: Mapping[str, str] | None = None) -> Markup:
+    from corrlib.workbook.formulas import markdown  # nbconvert is slow to import
+
+    return Markup(markdown(text, pages))
 
 
 def _coloured(source: str, language: str) -> Markup:
@@ -81,12 +88,12 @@ def _output(output: Mapping[str, Any]) -> Markup:
             return image.format(data.get("text/plain", "Figure"), kind, "".join(encoded.split()))
     for kind in ("text/markdown", "text/latex"):
         if kind in data:
-            return Markup(markdown(data[kind]))
+            return _markdown(data[kind])
     return _text(data.get("text/plain", ""), "stdout")
 
 
 def _text(text: str, kind: str) -> Markup:
-    return Markup('<pre class="output {}">{}</pre>').format(kind, strip_ansi(text))
+    return Markup('<pre class="output {}">{}</pre>').format(kind, _COLOUR_CODES.sub("", text))
 
 
 @functools.cache

@@ -10,7 +10,7 @@ from matplotlib import rc_context
 from PIL import Image
 
 from corrlib import CorrlibError, plots
-from corrlib.workbook import Lesson, records
+from corrlib.workbook import Lesson, display, records
 from corrlib.workbook.claims import compare, sampling_tolerance
 
 
@@ -155,3 +155,13 @@ def test_a_figure_is_saved_only_on_request(lesson, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     lesson.figure(plots.subplots()[0], "shown")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("height", [0.5, 1.3])
+def test_a_picture_keeps_what_lies_beyond_the_figure_and_leaves_it_unchanged(height):
+    figure, _ = plots.subplots(figsize=(2, 2), dpi=50)
+    canvas = figure.canvas
+    figure.text(0.5, height, "■", color="red", size=20)
+    pixels = np.asarray(Image.open(io.BytesIO(display.png(figure))).convert("RGB"))
+    assert ((pixels[..., 0] > 200) & (pixels[..., 1] < 50)).sum() > 100
+    assert (figure.dpi, figure.canvas) == (50, canvas)
