@@ -9,11 +9,13 @@ from benchmarks.harness import Case, Job
 ROWS = 1_000_000
 
 
-def _fit(name):
+def _fit(name, weeks=53):
     from benchmarks import bench_calendar
 
     trace = bench_calendar.events("bay-bike-trips")
-    method = partial(getattr(bench_calendar, name), trace, trace["time"].iloc[0].normalize())
+    first = trace["time"].iloc[0].normalize()
+    trace = trace[trace["time"] < first + weeks * bench_calendar.WEEK]
+    method = partial(getattr(bench_calendar, name), trace, first)
     return Job(method, once=name == "tick")
 
 
@@ -34,7 +36,12 @@ CASES = [
     Case(
         "Fit a year of bike trips",
         partial(_fit, "calendar"),
-        {"rate table": partial(_fit, "rate_table"), "tick": partial(_fit, "tick")},
+        {"rate table": partial(_fit, "rate_table")},
+    ),
+    Case(
+        "Fit three weeks of them",  # tick takes minutes for the year
+        partial(_fit, "calendar", 3),
+        {"rate table": partial(_fit, "rate_table", 3), "tick": partial(_fit, "tick", 3)},
     ),
     Case("A million trips, three columns", _floor, {"calendar": _generate}, "NumPy's normals"),
 ]

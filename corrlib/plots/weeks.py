@@ -55,7 +55,7 @@ def calendar(trace: TraceLike, model: Calendar, *, rng: Seed = None) -> Figure:
 
     figure, placeholder = subplots(figsize=(9.6, 7.4))
     placeholder.remove()
-    top, middle, bottom = figure.subfigures(3, height_ratios=(0.9, 1.15, 1))
+    top, middle, bottom = figure.subfigures(3, height_ratios=(0.9, 1.15, 1), squeeze=False)[:, 0]
     _heat_map(top.subplots(), model.profile, pattern.clock)
     labels = pattern.groups[days % pattern.clock.week]
     groups = [
@@ -135,8 +135,8 @@ def _by_date(ax: Axes, shown: _Days, unusual: list[int]) -> None:
     ax.vlines(times, low, high, color=COLORS[0], alpha=0.4, linewidth=width, label="90% of runs")
     ax.plot(times, real, "o", color=TRACE_COLOR, markersize=size, label="real days")
     if (odd := np.isin(shown.days, unusual)).any():
-        style = {"markersize": size + 4, "fillstyle": "none", "label": "left out, whole or in part"}
-        ax.plot(times[odd], real[odd], "o", color=COLORS[1], **style)
+        label = "left out, whole or in part"
+        ax.plot(times[odd], real[odd], "o", color=COLORS[1], ms=size + 4, mfc="none", label=label)
     ax.set_ylabel("arrivals in a day" if shown.clock.day == DAY else "arrivals in a cycle")
     ax.set_ylim(bottom=0)
     ax.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3)

@@ -1,4 +1,8 @@
-"""What every model promises, on synthetic traces."""
+"""What every model promises, on synthetic traces.
+
+These traces have no clock, so `calendar` finds no cycle in them and is its inner family alone.
+calendar/test_calendar.py holds it to the same promises on traces that have one.
+"""
 
 import json
 import pickle

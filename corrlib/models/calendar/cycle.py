@@ -66,7 +66,7 @@ def fit_cycle(counts: Floats, seen: np.ndarray, first: int, week: int) -> Cycle:
         groups = group_weekdays(tamed[model], weekday[model], week)
 
         # 3. Scale a day that was seen in part up to a whole one.
-        like = (groups[:, None] == groups[weekday]) & model
+        like = np.equal.outer(groups, groups[weekday]) & model
         rough = like @ tamed + 1e-3 * overall / overall.sum()
         part = ((rough / rough.sum(axis=1, keepdims=True))[weekday] * sound).sum(axis=1)
         totals = (counts * sound).sum(axis=1) / np.maximum(part, 1e-9)
@@ -77,7 +77,7 @@ def fit_cycle(counts: Floats, seen: np.ndarray, first: int, week: int) -> Cycle:
         # 4. Fit the shapes, the hours' scatter about them, and the days' level.
         shapes = pool_shapes(tamed, mass, weekday, groups)
         scatter = fit_scatter(tamed, mass, shapes, weekday, groups)
-        usable &= shapes.shares.any(axis=1)[weekday]
+        usable &= shapes.shares[weekday].any(axis=1)
         counting = min(max(scatter.dispersion, 0.02), 1.0) / np.maximum(part, 1e-9)
         fit = fit_level(first, totals, counting, usable & ~odd, groups, counts=True)
         expected = fit.expected[:, None] * shapes.shares[weekday] * seen

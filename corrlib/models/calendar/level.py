@@ -169,7 +169,7 @@ def fit_level(
     centres = np.bincount(group[rows], values[rows], week) / np.maximum(sizes, 1)
     centres = np.where(centres > 0, centres, values[rows].mean())[groups]
     quiet = np.clip(np.average(values[rows], weights=values[rows]) / centres, 0.5, 4.0)
-    design = _Design(np.arange(n) - (n - 1.0), weekday, group, quiet[weekday])
+    design = _Design(np.arange(1 - n, 1, dtype=np.float64), weekday, group, quiet[weekday])
     start, logs, wild = np.log(centres)[weekday], np.zeros(n), np.ones(n)
 
     for step in range(4):
@@ -292,6 +292,10 @@ def _posterior(
         days=between(1.5, 30.0, u[4]),
         power=2 * u[5],
     )
+    # A fifth of the prior is on days that do not differ at all, once there are enough to tell.
+    steady = (np.arange(_TRIALS) % 5 == 0) & (n > 7)
+    trials.noise[steady] = trials.drift[steady] = 0.002**2
+    trials.slope[steady] = 0.0
     fits = np.empty(_TRIALS)
     for begin in range(0, _TRIALS, 32):
         some = _Parts(*(part[begin : begin + 32, None, None] for part in trials))
@@ -308,7 +312,6 @@ def _posterior(
     weights /= weights.sum()
     noise, drift, weekday, slope = (weights @ np.sqrt(trials[:4]).T) ** 2
     days, power = np.exp(weights @ np.log(trials.days)), weights @ trials.power
-    typical = np.exp(weights @ np.log(trials[:2]).T)
-    return _Parts(*typical, weekday, slope, days, power), _Parts(
-        noise, drift, weekday, slope, days, power
-    )
+    wide = _Parts(noise, drift, weekday, slope, days, power)
+    noise, drift = np.exp(weights @ np.log(trials[:2]).T)
+    return wide._replace(noise=noise, drift=drift), wide

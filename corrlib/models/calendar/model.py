@@ -85,7 +85,7 @@ class Calendar(Model, tag="calendar"):
     0.0
     """
 
-    _description = "rates that follow the day and the week, on days that differ as real ones do"
+    _description = "a model of rates that follow the day and the week, on days that differ"
     _stationary = False
 
     def __init__(
@@ -100,9 +100,9 @@ class Calendar(Model, tag="calendar"):
         columns: Sequence[Column | str] | None = None,
         seed: int | None = None,
     ) -> None:
-        self._within = (
-            within if isinstance(within, Within) else Within([within] * (within is not None))
-        )  # type: ignore[list-item]
+        if not isinstance(within, Within):
+            within = Within([] if within is None else [within])
+        self._within = within
         # With no pattern there is no cycle, and the rows are those of the one inner model.
         self._pattern = profile if isinstance(profile, Pattern) else None
         if profile is not None and self._pattern is None:
@@ -462,7 +462,7 @@ class Calendar(Model, tag="calendar"):
         return self._replace(columns=columns)
 
     def _replace(self, **changes: Any) -> Self:
-        state = self._state() | {"start": self._start} | changes
+        state: dict[str, Any] = self._state() | {"start": self._start} | changes
         return type(self)(**state)._with(_variation=self._variation)
 
     def _facts(self) -> dict[str, Any]:

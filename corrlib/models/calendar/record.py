@@ -243,7 +243,7 @@ def _rows_per_day(counts: Floats) -> int:
         return float(np.var(counts[lag:] - counts[:-lag]))
 
     for rows in (rows for rows in usual if 2 * rows <= len(counts)):
-        if unlike(rows) < min(np.var(counts), unlike(rows // 2) / 2):
+        if unlike(rows) < min(float(np.var(counts)), unlike(rows // 2) / 2):
             return rows
     return len(counts) if len(counts) in usual[:3] else HOURS
 

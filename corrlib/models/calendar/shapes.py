@@ -72,7 +72,7 @@ def _day_noise(counts: Floats, weekday: Ints) -> tuple[float, float]:
     """How like days differ: in shape, and in the variance of their log totals."""
     pairs = [pair for w in np.unique(weekday) for pair in pairwise(np.flatnonzero(weekday == w))]
     if len(pairs) < 3:  # no weekday repeats, but most neighbours are alike
-        pairs = [(d, d + 1) for d in range(len(counts) - 1)]
+        pairs = list(pairwise(np.arange(len(counts))))
     if len(pairs) < 3:
         return np.inf, np.inf
     shapes = [_chi_square(counts[a], counts[b]) for a, b in pairs]
