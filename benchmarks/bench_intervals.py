@@ -30,6 +30,7 @@ SETTINGS = [
     ),
     Setting("Ringing (1.6, -0.95)", cl.NGAR([1.6, -0.95], Standard("normal")), 100, {"order": 2}),
     Setting("Slow (0.95)", cl.NGAR([0.95], Standard("normal")), 200, {"order": 1}),
+    Setting("Slow (0.95)", cl.NGAR([0.95], Standard("normal")), 200, {"order": 1}, refits=10),
     Setting("Noise that follows the past", None, 2000, {"order": 1}),
     Setting(
         "Quadratic",
@@ -74,6 +75,7 @@ def main() -> None:
     for setting in SETTINGS:
         default = "extended-yule-walker" if "terms" in setting.options else "yule-walker"
         method = setting.options.get("method", default)
+        method += f", {setting.refits} refits" if setting.refits else ""
         share = coverage(setting, np.random.default_rng(0))
         print(
             f"| {setting.name} | {setting.rows:,} | {method} | {setting.traces} | {share:.0%} |",
