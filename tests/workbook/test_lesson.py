@@ -159,7 +159,8 @@ def test_a_figure_is_saved_only_on_request(lesson, monkeypatch, tmp_path):
 
 @pytest.mark.parametrize("height", [0.5, 1.3])
 def test_a_picture_keeps_what_lies_beyond_the_figure_and_leaves_it_unchanged(height):
-    figure, _ = plots.subplots(figsize=(2, 2), dpi=50)
+    figure, _ = plots.subplots(figsize=(2, 2))
+    figure.set_dpi(50)
     canvas = figure.canvas
     figure.text(0.5, height, "■", color="red", size=20)
     pixels = np.asarray(Image.open(io.BytesIO(display.png(figure))).convert("RGB"))
