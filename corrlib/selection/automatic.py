@@ -139,7 +139,7 @@ def _of_a_cycle(winner: Entry, sentence: str) -> dict[str, str]:
     if winner.summary.queue_low > _POOR_QUEUE_ERROR:
         findings["other waits"] = (
             "The model describes another period. At one busy server its waits differ from this "
-            f"trace's by a factor of {winner.summary.queue_error:.1f}; to match those, fit multiscale."
+            f"trace's by a factor of {winner.summary.queue_error:.1f}; for those, fit multiscale."
         )
     return findings
 
