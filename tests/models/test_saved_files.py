@@ -24,7 +24,9 @@ def named(path):
 @pytest.mark.parametrize("path", FILES, ids=named)
 def test_a_saved_model_gives_the_rows_that_it_gave(path):
     rows = cl.load(path).sample(20, rng=0)
-    expected = pd.read_csv(path.with_suffix(".csv"), dtype=rows.dtypes.to_dict())
+    dates = list(rows.select_dtypes("datetime"))
+    dtypes = rows.dtypes.drop(dates).to_dict()
+    expected = pd.read_csv(path.with_suffix(".csv"), dtype=dtypes, parse_dates=dates)
     pd.testing.assert_frame_equal(rows, expected, rtol=1e-6)
 
 

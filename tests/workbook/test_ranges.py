@@ -29,6 +29,14 @@ def test_a_source_that_changes_only_between_stretches_fails_the_test():
     assert "too few" in result.sentences[1]
 
 
+def test_a_very_wide_range_is_explained_by_the_load():
+    drift = np.exp(np.linspace(-0.5, 0.5, 1500))
+    table = as_table(np.random.default_rng(0).exponential(drift))
+    result = wait_range(table, cl.Bootstrap.fit(table, block=700), np.random.default_rng(0))
+    assert result.busier[0] < 0.9 < 1.1 < result.busier[1]
+    assert f"load itself may be {LOAD * result.busier[0]:.2f} to" in result.sentences[0]
+
+
 def test_a_short_trace_has_a_range_but_no_test_and_one_without_gaps_neither():
     gaps = np.random.default_rng(0).exponential(size=300)
     assert "too short to test" in found(gaps).sentences[1]

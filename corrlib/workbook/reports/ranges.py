@@ -1,7 +1,9 @@
 """The range of the mean wait in another period, and its test on held-out parts of the trace."""
 
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,6 +14,7 @@ from corrlib._types import Floats
 from corrlib.diagnostics.fidelity import TraceQueue
 from corrlib.errors import CorrlibError
 from corrlib.models.base import Model, declared, draw_values
+from corrlib.models.baselines import Bootstrap
 from corrlib.replication.result import central_range
 
 LOAD = 0.7
@@ -21,6 +24,8 @@ _LEVEL = 0.9
 _RUNS, _FEWER_RUNS = 39, 19  # a run in 20 is then beyond each end of the range
 _LONG = 200_000  # rows, from which there are fewer runs
 _FITS = 4
+_CLOSE = 2.5  # times the trace's wait, or that much less, for the median of the scenarios
+_WIDE = 30  # times from end to end, from which a range needs explaining
 _PART_ROWS = (200, 2500)
 
 
@@ -28,16 +33,20 @@ _PART_ROWS = (200, 2500)
 class WaitRange:
     """The mean waits of the ``trace`` and of scenarios (``low``, ``median``, ``high``), by load.
 
-    ``held`` counts, for each load, the ``tests`` in which a model of ``part`` rows gave a range
-    that held the wait of a neighbouring stretch. A short trace has no tests.
+    ``busier`` is the range of the scenarios' load, as a factor of the trace's. ``held`` counts, for
+    each load, the ``tests`` in which a model of ``part`` rows gave a range that held the wait of a
+    neighbouring stretch. A short trace has no tests. They are ``replayed`` if each model was a
+    replay of its rows, and not a fit of the family.
     """
 
     waits: pd.DataFrame
+    busier: tuple[float, float]
     rows: int
     unit: str | None
     held: pd.Series
     tests: int
     part: int
+    replayed: bool
 
     @property
     def too_narrow(self) -> bool:
@@ -60,11 +69,20 @@ class WaitRange:
         )
         if not low <= trace <= high:
             text += " The range misses even the trace, so do not plan by it."
+        elif high > _WIDE * low:
+            least, most = (LOAD * factor for factor in self.busier)
+            text += (
+                " The range is so wide because the trace's parts differ much: the load itself may "
+                f"be {least:.2f} to {most:.2f} then. Longer runs will not narrow it; measure "
+                "for longer."
+            )
         if not self.tests:
             return [text, "The trace is too short to test that range on held-out parts."]
+        models = "replays of" if self.replayed else "this family's fits to"
         test = (
-            f"As a test, the same family was fitted to stretches of {self.part:,} rows. Its ranges "
-            f"held the wait of {self.held[LOAD]} of the {self.tests} held-out stretches beside them"
+            f"As a test, scenarios were drawn from {models} stretches of {self.part:,} rows. Their "
+            f"ranges held the wait of {self.held[LOAD]} of the {self.tests} held-out stretches "
+            "beside them"
         )
         if self.too_narrow:
             test += ": too few, so this source changes by more than the range allows for"
@@ -93,19 +111,32 @@ def wait_range(table: Table, model: Model, rng: np.random.Generator) -> WaitRang
     if queue is None or not declared(type(model)).stationary:
         return None
     loads = pd.Index(queue.loads, name="load")
-    runs = _scenario_waits(queue, model, _RUNS if len(table) < _LONG else _FEWER_RUNS, rng)
+    runs, busier = _scenario_runs(queue, model, _RUNS if len(table) < _LONG else _FEWER_RUNS, rng)
     low, high = _ranges(runs)
     waits = {"trace": queue.target, "low": low, "median": np.median(runs, axis=0), "high": high}
+    frame = pd.DataFrame(waits, loads)
 
     part = min(len(table) // (2 * _FITS + 1), _PART_ROWS[1])
-    tests = _held_out(table, type(model), part, rng) if part >= _PART_ROWS[0] else []
+    # A fit that gives its trace's wait is slow to repeat, and a replay gives that wait at once.
+    median, own = frame.loc[LOAD, ["median", "trace"]]
+    replayed = bool(model.name != "iid" and own / _CLOSE < median < own * _CLOSE)
+    fit = partial(Bootstrap.fit, block=part) if replayed else _fit_like(model)
+    tests = _held_out(table, fit, part, rng) if part >= _PART_ROWS[0] else []
     held = pd.Series(np.sum(tests, axis=0, dtype=int), loads) if tests else pd.Series(0, loads)
     unit = table.columns[queue.gap].unit
-    return WaitRange(pd.DataFrame(waits, loads), len(table), unit, held, len(tests), part)
+    return WaitRange(
+        frame, central_range(busier, _LEVEL), len(table), unit, held, len(tests), part, replayed
+    )
+
+
+def _fit_like(model: Model) -> Callable[..., Model]:
+    """The fit of the model's family, in the variant that automatic selection chose."""
+    chosen = model.selection.ranking.index[0] if model.selection else model.name
+    return partial(type(model).fit, **declared(type(model)).variants.get(chosen, {}))
 
 
 def _held_out(
-    table: Table, family: type[Model], part: int, rng: np.random.Generator
+    table: Table, fit: Callable[..., Model], part: int, rng: np.random.Generator
 ) -> list[np.ndarray]:
     """Fit stretches from all over the trace: are the waits before and after each in its range?"""
     tests = []
@@ -114,8 +145,8 @@ def _held_out(
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # they would be of a model that nobody is given
-                queue, model = TraceQueue(known), family.fit(known, rng=rng)
-                low, high = _ranges(_scenario_waits(queue, model, _FEWER_RUNS, rng))
+                queue, model = TraceQueue(known), fit(known, rng=rng)
+                low, high = _ranges(_scenario_runs(queue, model, _FEWER_RUNS, rng)[0])
         except CorrlibError:  # such as a stretch in which no time passes
             continue
         for other in (before, after):
@@ -124,9 +155,21 @@ def _held_out(
     return tests
 
 
-def _scenario_waits(queue: TraceQueue, model: Model, runs: int, rng: np.random.Generator) -> Floats:
-    rows = len(queue.table)
-    return np.array([queue.waits(draw_values(model.scenario(rng), rows, rng)) for _ in range(runs)])
+def _scenario_runs(
+    queue: TraceQueue, model: Model, runs: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """For a run of each of ``runs`` scenarios: its waits, and its load over the trace's."""
+
+    def load(values: Floats) -> float:
+        work = len(queue.table) if queue.work is None else values[queue.work].sum()
+        return float(work / max(values[queue.gap].sum(), 1e-9 * queue.mean_gap))
+
+    waits, loads = [], []
+    for _ in range(runs):
+        values = draw_values(model.scenario(rng), len(queue.table), rng)
+        waits.append(queue.waits(values))
+        loads.append(load(values))
+    return np.array(waits), np.array(loads) / load(queue.table.values)
 
 
 def _ranges(runs: Floats) -> Floats:

@@ -26,8 +26,12 @@ def examples():
         cl.Bootstrap.fit(trace, block=100).scenario(0).scaled(1.25, {"size": 2}),
     )
     source = cl.Calendar([0, 6, 3], day_cv=0.2, within=cl.IID(stats.expon(), columns=["work"]))
-    yield "calendar-weeks", cl.Calendar.fit(source.between("2025-03-03", "2025-03-13", rng=0), rng=0)
+    yield (
+        "calendar-weeks",
+        cl.Calendar.fit(source.between("2025-03-03", "2025-03-13", rng=0), rng=0),
+    )
     yield "calendar-table", cl.Calendar([0, 6, 3], day_cv=0.2, hour_cv=0.1)
+    yield "map-queue", cl.MAP.fit(trace["interarrival"], order=4, method="queue", rng=0)
     yield "copula-approximate", cl.Copula.fit(trace, kind="approximate")
     yield "ngar-quadratic", cl.NGAR({"z[t-1]^2": 0.03, "z[t-2]": 0.2}, stats.gamma(2))
     mixture = Mixture([Standard("weibull", shape=2), Standard("normal", shift=5)], [0.7, 0.3])
