@@ -131,7 +131,7 @@ def test_sample_survives_a_closed_pipe(run):
 
 
 def test_sample_holds_few_rows_at_a_time(run):
-    run("sample model.json -n 10 -o rows.csv")
+    run("sample model.json -n 3e5 -o rows.csv")  # long enough to load the compiled kernels
     tracemalloc.start()
     status = run("sample model.json -n 1e6 -o rows.csv")[0]
     peak = tracemalloc.get_traced_memory()[1]

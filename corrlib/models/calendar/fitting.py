@@ -150,8 +150,13 @@ def within_of_events(
     columns = list(table.columns)
     columns[table.gap] = Column(columns[table.gap].name, nonnegative=True, role="gap")
     changed = Table(tuple(columns), values, np.array([0, kept.sum()]))
-    hour, surged = record.first * HOURS + hour[kept], cycle.surged.ravel()[hour[kept]]
-    return fit_within(changed, hour, surged, pattern.groups, name, rng)
+    days = record.first + np.arange(len(record.seen))
+    usual = pattern.expected(record.first, len(days), None).sum(axis=2)
+    counts, weekday = record.counts.sum(axis=2), days % record.clock.week
+    loads = pattern.scatter.loads(counts, usual, weekday, cycle.surged[: len(days)]).take(
+        hour[kept]
+    )
+    return fit_within(changed, record.first * HOURS + hour[kept], loads, pattern.groups, name, rng)
 
 
 def within_of_counts(

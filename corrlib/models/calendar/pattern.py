@@ -18,7 +18,7 @@ _LAST_INSTANT = np.iinfo(np.int64).max
 
 
 class Hours(NamedTuple):
-    """Hours that have arrivals, each with its count and whether it surged.
+    """Hours that have arrivals, each with its count and its load.
 
     ``place`` counts real hours from the run's first midnight. ``day`` is the day's place in its
     batch, and ``of_week`` the hour of the week on the wall clock.
@@ -28,7 +28,7 @@ class Hours(NamedTuple):
     day: Ints
     of_week: Ints
     counts: Ints
-    surged: np.ndarray
+    loads: Ints
 
 
 class Pattern(Part, tag="calendar-pattern"):
@@ -99,13 +99,15 @@ class Pattern(Part, tag="calendar-pattern"):
         slow_factors = self.level.run(self.batches(day), slow)
         for dates, levels in zip(self.batches(day), slow_factors, strict=False):
             first, weekday = int(dates[0]), dates % clock.week
-            means = hourly[weekday] * (levels * self.level.busyness(dates, rng))[:, None]
+            usual = hourly[weekday] * levels[:, None]
+            means = usual * self.level.busyness(dates, rng)[:, None]
             counts, surged = self.scatter.counts(means, weekday, rng)
+            loads = self.scatter.loads(counts, usual, weekday, surged)
             shown = self._shown(day, place, first, len(dates))
             busy = np.flatnonzero(counts.take(shown))
             cells = shown[busy]
             days, of_week = cells // HOURS, (first * HOURS + cells) % hourly.size
-            yield Hours(place + busy, days, of_week, counts.take(cells), surged.take(cells))
+            yield Hours(place + busy, days, of_week, counts.take(cells), loads.take(cells))
             place += len(shown)
 
     def hourly_runs(self, day: int, days: int, runs: int, rng: np.random.Generator) -> Ints:

@@ -167,7 +167,8 @@ def record_counts(
     shifts = _shifts(spans, clock)
     wall = np.concatenate([w + shift for w, shift in zip(walls, shifts, strict=True)])
     counts = np.concatenate([counts for _, counts in parts])
-    first, days = _window(np.append(wall, wall + width - 1) // clock.day)
+    first, days = _window(wall // clock.day)
+    days = min(int(wall.max() + width - 1) // clock.day - first + 1, days + width // clock.day + 1)
 
     begins, place = np.unique(wall, return_inverse=True)
     knots = np.c_[begins, np.minimum(begins + width, np.append(begins[1:], begins[-1] + width))]
@@ -303,7 +304,7 @@ def _window(days: Ints) -> tuple[int, int]:
         distinct = distinct[firsts[last] : last + 1]
         warnings.warn(
             f"a fit covers at most {_MOST_DAYS:,} days or periods, so "
-            f"{1 - held[last] / len(days):.1%} of the rows are left out; select the stretch that "
+            f"{len(days) - held[last]:,.0f} of the rows are left out; select the stretch that "
             "you want",
             CorrlibWarning,
             stacklevel=2,

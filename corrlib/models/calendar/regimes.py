@@ -9,6 +9,7 @@ from corrlib.models import family
 from corrlib.models.base import plain_fit
 from corrlib.models.calendar.clock import HOURS
 from corrlib.models.calendar.level import Level, fit_level
+from corrlib.models.calendar.scatter import LOADS
 from corrlib.models.calendar.within import Within
 
 _MOST_REGIMES = 24
@@ -19,19 +20,21 @@ _COLUMNS, _LABELS = 8, 6  # that are looked at to tell hours apart
 
 
 def fit_within(
-    table: Table, hour: Ints, surged: np.ndarray, groups: Ints, name: str, rng: np.random.Generator
+    table: Table, hour: Ints, loads: Ints, groups: Ints, name: str, rng: np.random.Generator
 ) -> Within:
     """Fit the family ``name`` to ``table``, whose rows fall in the wall clock's ``hour``.
 
-    The rows that ``surged`` are a regime of their own, if there are enough.
+    Rows differ with their hour's ``loads`` too, as when a flood of jobs consists of short ones.
+    Those of surges are a regime of their own, if there are enough.
     """
-    cell = hour % (len(groups) * HOURS)
     # Fitting a family costs time, and needs more rows than resampling does.
     most, fewest = (_MOST_REGIMES, _FEWEST_ROWS) if name == "bootstrap" else (6, 500)
-    surged = surged & (fewest <= surged.sum() < len(table) / 2)
-    regimes = _regimes(_features(table)[:, ~surged], hour[~surged], groups, most, fewest)
-    surge = int(regimes.max()) + 1 if surged.any() else None
-    labels = np.where(surged, surge or 0, regimes[cell])
+    surged = (loads == LOADS) & (fewest <= np.count_nonzero(loads == LOADS) < len(table) / 2)
+    keys = (hour * LOADS + np.minimum(loads, LOADS - 1))[~surged]
+    regimes = _regimes(_features(table)[:, ~surged], keys, groups, most, fewest).reshape(-1, LOADS)
+    of_surges = np.full(len(regimes), regimes.max() + 1) if surged.any() else regimes[:, -1]
+    regimes = np.c_[regimes, of_surges]
+    labels = regimes[hour % len(regimes), loads]
     models = []
     for regime in range(labels.max() + 1):
         rows = np.flatnonzero(labels == regime)
@@ -42,9 +45,8 @@ def fit_within(
         models.append(plain_fit(family(name), part, rng=rng, **options))
     level = _work_level(table, hour // HOURS, labels, len(groups))
     most_work = np.inf if table.work is None else table.values[table.work].max()
-    return Within(
-        models, regimes.reshape(-1, HOURS), surge=surge, work_level=level, most_work=most_work
-    )
+    regimes = regimes.reshape(len(groups), HOURS, -1)
+    return Within(models, regimes, work_level=level, most_work=most_work)
 
 
 def _block(hour: Ints) -> int:
@@ -72,11 +74,11 @@ def _features(table: Table) -> Floats:
     return np.array([(f - f.mean()) / (f.std() + 1e-12) for f in scaled])
 
 
-def _regimes(features: Floats, hour: Ints, groups: Ints, most: int, fewest: int) -> Ints:
-    """A regime for each hour of the week."""
-    cells = len(groups) * HOURS
-    # 1. The means of each real hour and of each hour of the week, and the noise between them.
-    real, place, rows = np.unique(hour, return_inverse=True, return_counts=True)
+def _regimes(features: Floats, keys: Ints, groups: Ints, most: int, fewest: int) -> Ints:
+    """A regime for each hour of the week at each load. A row's key is ``hour * LOADS + load``."""
+    cells = len(groups) * HOURS * LOADS
+    # 1. The means of each real hour and of each cell, and the noise between them.
+    real, place, rows = np.unique(keys, return_inverse=True, return_counts=True)
     hourly = np.array([np.bincount(place, feature) for feature in features]) / rows
     sizes = np.bincount(real % cells, rows, cells)
     means = np.array([np.bincount(real % cells, rows * h, cells) for h in hourly]) / sizes.clip(1)
@@ -84,18 +86,23 @@ def _regimes(features: Floats, hour: Ints, groups: Ints, most: int, fewest: int)
     noise = ((hourly - means[:, real % cells]) ** 2 @ rows + 10) / (spare + 10)
 
     # 2. Rebuild the means from ever finer effects, each shrunk as James and Stein do.
-    weekday, of_day = np.divmod(np.arange(cells), HOURS)
+    weekday, of_day, load = np.unravel_index(np.arange(cells), (len(groups), HOURS, LOADS))
     smooth = np.zeros_like(means)
     group = groups[weekday]
-    for label in (group, of_day, group * HOURS + of_day, weekday, np.arange(cells)):
+    pairs = group * HOURS + of_day, weekday, weekday * HOURS + of_day, of_day * LOADS + load
+    for label in (group, of_day, load, *pairs):
         weight = np.bincount(label, sizes)
         for feature, variance in enumerate(noise):
             effect = np.bincount(label, sizes * (means - smooth)[feature]) / weight.clip(1)
             signal = max(weight @ effect**2 - variance * np.count_nonzero(weight), 0) / weight.sum()
             smooth[feature] += (effect * signal / (signal + variance / weight.clip(1e-9)))[label]
 
-    # 3. Ward's method: merge the nearest two while they are alike, too small or too many.
-    centres, weights = (smooth / np.sqrt(noise)[:, None]).T, sizes + 1e-6
+    return _merged((smooth / np.sqrt(noise)[:, None]).T, sizes + 1e-6, most, fewest)
+
+
+def _merged(centres: Floats, weights: Floats, most: int, fewest: int) -> Ints:
+    """Ward's method: merge the nearest two while they are alike, too small or too many."""
+    cells = len(weights)
     regimes, alive = np.arange(cells), np.ones(cells, dtype=bool)
 
     def costs(i: int) -> Floats:
@@ -103,11 +110,13 @@ def _regimes(features: Floats, hour: Ints, groups: Ints, most: int, fewest: int)
         return np.where(alive & (np.arange(cells) != i), cost, np.inf)
 
     between = np.array([costs(i) for i in range(cells)])
+    nearest = between.argmin(axis=1)
     for left in range(cells, 1, -1):
-        i, j = np.unravel_index(between.argmin(), between.shape)
+        i = between[np.arange(cells), nearest].argmin()
+        j = nearest[i]
         if left <= most and between[i, j] > 4:
             i = np.where(alive, weights, np.inf).argmin()
-            j = between[i].argmin()
+            j = nearest[i]
             if weights[i] >= fewest:
                 break
         centres[i] = np.average(centres[[i, j]], axis=0, weights=weights[[i, j]])
@@ -115,6 +124,11 @@ def _regimes(features: Floats, hour: Ints, groups: Ints, most: int, fewest: int)
         regimes[regimes == j], alive[j] = i, False
         between[j] = between[:, j] = np.inf
         between[i] = between[:, i] = costs(int(i))
+        stale = alive & (
+            (nearest == i) | (nearest == j) | (between[i] < between[np.arange(cells), nearest])
+        )
+        stale[i] = True
+        nearest[stale] = between[stale].argmin(axis=1)
     return np.unique(regimes, return_inverse=True)[1]
 
 

@@ -11,6 +11,9 @@ from corrlib.errors import CorrlibError
 from corrlib.models.calendar.clock import HOURS
 from corrlib.models.calendar.shapes import Shapes
 
+LOADS = 3
+"""An hour is calm, busy or crowded against its mean; a surge has this number."""
+
 _LAGS = np.abs(np.arange(HOURS)[:, None] - np.arange(HOURS))
 
 
@@ -47,6 +50,12 @@ class Scatter(Part, tag="calendar-scatter"):
     def deviation(self, means: Floats, weekday: Ints) -> Floats:
         """The standard deviations of hours with these ``means``, a row for each day."""
         return np.sqrt(means * (self.dispersion + self.cv[weekday, None] ** 2 * means))
+
+    def loads(self, counts: np.ndarray, means: Floats, weekday: Ints, surged: np.ndarray) -> Ints:
+        """0 for hours up to their mean, 1 up to 1.5 deviations above, 2 beyond, or `LOADS`."""
+        excess = counts - means
+        loads = (excess > 0).astype(np.int64) + (excess > 1.5 * self.deviation(means, weekday))
+        return np.where(surged, LOADS, loads)
 
     def counts(
         self, means: Floats, weekday: Ints, rng: np.random.Generator

@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from corrlib._checks import whole_number
 from corrlib._part import Part
 from corrlib._roles import gap_index, work_index
 from corrlib._types import Floats, Ints
@@ -22,16 +21,16 @@ from corrlib.models.base import Block, Model, schema
 from corrlib.models.calendar.clock import HOURS
 from corrlib.models.calendar.level import Level
 from corrlib.models.calendar.pattern import Hours, Pattern
+from corrlib.models.calendar.scatter import LOADS
 
 _EDGE = 1e-7  # of an hour, kept clear at both ends so that rounding moves no arrival out of it
 
 
 class Within(Part, tag="calendar-within"):
-    """The rows of hour h on weekday w come from ``models[regimes[w, h]]``.
+    """The rows of hour h on weekday w, at load k, come from ``models[regimes[w, h, k]]``.
 
-    Those of a surge come from ``models[surge]``, if that is given. Arrivals are Poisson if there is
-    no model, or if it has no gaps. A day's work is multiplied by its factor in ``work_level``, and
-    capped at ``most_work``.
+    Arrivals are Poisson if there is no model, or if it has no gaps. A day's work is multiplied by
+    its factor in ``work_level``, and capped at ``most_work``.
     """
 
     def __init__(
@@ -39,13 +38,11 @@ class Within(Part, tag="calendar-within"):
         models: Sequence[Model] = (),
         regimes: ArrayLike | None = None,
         *,
-        surge: int | None = None,
         work_level: Level | None = None,
         most_work: float = np.inf,
     ) -> None:
         self.models = tuple(models)
         self.regimes = None if regimes is None else np.asarray(regimes, dtype=np.int64)
-        self.surge = None if surge is None else whole_number("surge", surge, 0, len(models) - 1)
         self.work_level, self.most_work = work_level, float(most_work)
         if not all(isinstance(model, Model) for model in self.models):
             raise CorrlibError("within must be a corrlib model, such as cl.IID or a fitted one")
@@ -62,8 +59,10 @@ class Within(Part, tag="calendar-within"):
     ) -> Iterator[tuple[Floats, list[Floats]]]:
         """Blocks of one run: real hours since ``day``'s midnight, and the columns but the gaps."""
         hourly = pattern.means.sum(axis=2).ravel()
-        regimes = np.zeros(len(hourly), np.int64) if self.regimes is None else self.regimes.ravel()
-        shares = np.bincount(regimes, hourly, len(self.models)) / pattern.clock.week
+        regimes = np.zeros((len(hourly), LOADS + 1), dtype=np.int64)
+        if self.regimes is not None:
+            regimes = self.regimes.reshape(regimes.shape)
+        shares = np.bincount(regimes[:, 1], hourly, len(self.models)) / pattern.clock.week
         sizes = np.clip(12 * shares, 256, 32_768).astype(np.int64).tolist()
         readers = [
             _Reader(model._generate(rng, chain([size], repeat(max(size, 8192)))))
@@ -77,9 +76,7 @@ class Within(Part, tag="calendar-within"):
             factor = next(factors, None)
             for part in _pieces(hours):
                 # 1. Take each regime's rows, and note where each hour's begin.
-                regime = regimes[part.of_week]
-                if self.surge is not None:
-                    regime[part.surged] = self.surge
+                regime = regimes[part.of_week, part.loads]
                 order = np.argsort(regime, kind="stable")
                 begins = np.empty_like(order)
                 begins[order] = np.cumsum(part.counts[order]) - part.counts[order]
@@ -112,7 +109,7 @@ class Within(Part, tag="calendar-within"):
                 yield levels * self.work_level.busyness(days, rng)
 
     def _state(self) -> dict[str, Any]:
-        keys = "models", "regimes", "surge", "work_level", "most_work"
+        keys = "models", "regimes", "work_level", "most_work"
         return {key: getattr(self, key) for key in keys}
 
 

@@ -406,3 +406,14 @@ def test_a_table_of_rates_drives_ciw_and_says_what_it_loses():
     arrivals = ciw.dists.PoissonIntervals(list(table["rate"]), list(table["end"]), 7 * 86400)
     assert len(arrivals.dates) == pytest.approx(len(calls()) / 4, rel=0.05)
     np.testing.assert_allclose(1 / table["mean_iat"], table["per_hour"] / 3600)
+
+
+def test_a_crowded_hour_has_the_short_jobs_that_crowded_hours_had():
+    rng = np.random.default_rng(0)
+    flood = rng.random(28 * 24) < 0.2
+    events = poisson(lambda hours: np.where(flood[hours.astype(int)], 90, 20))
+    short = flood[(events["time"] - MONDAY) // HOUR]
+    model = cl.Calendar.fit(events.assign(work=np.where(short, 1, 100)), rng=0)
+    hours = model.between(NEXT, NEXT + 28 * DAY, rng=0).resample("h", on="time")["work"]
+    assert hours.mean()[hours.size() > 80].mean() < 10
+    assert hours.mean()[hours.size() < 25].mean() > 90
