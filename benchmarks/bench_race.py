@@ -27,7 +27,7 @@ def _traces():
         "independent": cl.IID([stats.expon(), stats.randint(40, 1500)], **pair),
         "independent, Pareto": cl.IID(stats.pareto(1.5), **gaps),
         "nGAR": cl.NGAR([0.4, 0.2], stats.lognorm(1), columns=["level"]),
-        "gamma AR": cl.GammaAR(0.7, shape=2.0, **gaps),
+        "gamma AR": cl.GammaAR(correlation=0.7, shape=2.0, **gaps),
         "MMPP": cl.MAP([[-10.2, 0.2], [0.05, -1.05]], [[10, 0], [0, 1]]),
         "slow MMPP": cl.MAP([[-3.01, 0.01], [0.003, -1.003]], [[3, 0], [0, 1]]),
         "BMAP": cl.BMAP([[-12.0, 1.0], [0.3, -1.5]], marks, sizes=[40, 1500]),

@@ -68,7 +68,7 @@ def _short_memory(reference: Reference, rng: np.random.Generator) -> Floats:
             waits = reference.waits(plain_fit(family(name), table, **options), _RUNS)
         except CorrlibError:
             return np.zeros(len(ASPECTS))
-        least[-1] = min(least[-1], queue_miss(reference.queue.ratio(waits)))
+        least[-1] = min(least[-1], queue_miss(reference.queue.ratio(waits), at_least=True))
         if least[-1] <= 1:
             break
     return least

@@ -157,7 +157,9 @@ class Race:
     ) -> Entry:
         found = self.reference.measure(model, min(runs, self.runs), values)
         copies = declared(candidate.cls).replays or found.summary.copied > (1 + self._repeats) / 2
-        missed = misses(found.summary, found.ratios, len(self._table))
+        missed = misses(
+            found.summary, found.ratios, len(self._table), at_least=values < SAMPLE_VALUES
+        )
         return Entry(candidate.name, model, found.summary, missed, warned, copies)
 
 

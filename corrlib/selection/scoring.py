@@ -50,16 +50,22 @@ class Entry:
         return bool((self.misses <= other.allowance).all())
 
 
-def misses(distances: Sequence[float], ratios: Floats | None, rows: int) -> Floats:
+def misses(
+    distances: Sequence[float], ratios: Floats | None, rows: int, *, at_least: bool = False
+) -> Floats:
     """The first three distances of a `Summary` in tolerances, then the queue's if any."""
     found = np.array(distances[:3]) / (_TOO_SMALL_TO_MATTER + _CHANCE / np.sqrt(rows))
-    return found if ratios is None else np.append(found, queue_miss(ratios))
+    return found if ratios is None else np.append(found, queue_miss(ratios, at_least=at_least))
 
 
-def queue_miss(ratios: Floats) -> float:
-    """How far the runs' relative waits are from 1, in tolerances; too little counts as too much."""
+def queue_miss(ratios: Floats, *, at_least: bool = False) -> float:
+    """How far the runs' relative waits are from 1, in tolerances; too little counts as too much.
+
+    ``at_least`` forgives three standard errors, for a few runs that might stop a candidate.
+    """
     mean = ratios.mean(axis=0)
+    spread = ratios.std(axis=0) / mean
+    off = np.abs(np.log(mean)) - at_least * 3 * spread / np.sqrt(len(ratios))
     # The trace is one run, so even its true model misses by the spread between runs. That excuse
     # is capped, or an erratic model would pass for any trace.
-    tolerance = np.log(1.1) + np.minimum(2 * ratios.std(axis=0) / mean, 0.2)
-    return float((np.abs(np.log(mean)) / tolerance).max())
+    return max(0.0, float((off / (np.log(1.1) + np.minimum(2 * spread, 0.2))).max()))
