@@ -274,7 +274,7 @@ def _posterior(
     """The parts under log-uniform priors, by quasi-Monte Carlo: typical ones, and wider ones.
 
     The first are geometric means, and decide how far a forecast follows the last days. The second
-    are the mean deviations, which are larger while the data leave them open, and decide its range.
+    are arithmetic means, which are larger while the data leave them open, and decide its range.
     """
     n = len(response)
     u = np.outer(np.sqrt([2, 3, 5, 7, 11, 13]), np.arange(1, _TRIALS + 1)) % 1
@@ -311,6 +311,7 @@ def _posterior(
     weights = np.exp(fits - fits.max())
     weights /= weights.sum()
     noise, drift, weekday, slope = (weights @ np.sqrt(trials[:4]).T) ** 2
+    drift = weights @ trials.drift  # its variance, which is what adds up over the days ahead
     days, power = np.exp(weights @ np.log(trials.days)), weights @ trials.power
     wide = _Parts(noise, drift, weekday, slope, days, power)
     noise, drift = np.exp(weights @ np.log(trials[:2]).T)
