@@ -1,7 +1,7 @@
 """Does the 90% range of scenarios hold a fresh period of a known source? All data is synthetic.
 
-Each trial fits a model to one period of 5,000 rows. The fresh periods are independent draws from
-the source, and not the continuation of the fitted one.
+Each trial fits a model to one period of 5,000 rows. It is scored on fresh periods, which are
+independent draws from the source, and on the period that follows the fitted one.
 """
 
 import warnings
@@ -18,22 +18,22 @@ TRIALS, RUNS, FRESH = 100, 19, 10
 MEASURES = ("Wait, load 0.5", "Wait, load 0.7", "Loss", "Long gap", "Peak", "Mean gap")
 
 
-def independent(rng):
+def independent(rng, n=ROWS):
     """Poisson arrivals with exponential work."""
-    return pd.DataFrame(rng.exponential(size=(ROWS, 2)), columns=["interarrival", "size"])
+    return pd.DataFrame(rng.exponential(size=(n, 2)), columns=["interarrival", "size"])
 
 
-def mmpp(rng):
+def mmpp(rng, n=ROWS):
     """Two states with mean gaps of 0.4 and 1.6, each lasting 200 arrivals on average."""
-    state = (rng.integers(2) + np.cumsum(rng.random(ROWS) < 1 / 200)) % 2
+    state = (rng.integers(2) + np.cumsum(rng.random(n) < 1 / 200)) % 2
     return pd.DataFrame({"interarrival": rng.exponential(np.where(state, 1.6, 0.4))})
 
 
-def long_memory(rng, hurst=0.8):
+def long_memory(rng, n=ROWS, hurst=0.8):
     """Exponential gaps whose log mean is half of fractional Gaussian noise (Davies and Harte)."""
-    lags = np.abs(np.arange(-1.0, ROWS + 2)) ** (2 * hurst)
+    lags = np.abs(np.arange(-1.0, n + 2)) ** (2 * hurst)
     spectrum = fft.dct(np.diff(lags, 2) / 2, type=1)
-    noise = fft.irfft(fft.rfft(rng.standard_normal(2 * ROWS)) * np.sqrt(spectrum))[:ROWS]
+    noise = fft.irfft(fft.rfft(rng.standard_normal(2 * n)) * np.sqrt(spectrum))[:n]
     return pd.DataFrame({"interarrival": rng.exponential(np.exp(noise / 2))})
 
 
@@ -46,16 +46,18 @@ def measures(gaps, service):
 
 
 def trial(source, family, rng):
-    """The share of fresh periods that the runs hold, without and with scenarios."""
-    past = source(rng)
+    """The share of periods held: fresh by the model and by its scenarios, and next by those."""
+    both = source(rng, 2 * ROWS)
+    past = both[:ROWS]
     model, inputs = cl.fit(past, family, rng=rng), queue_of(past)
 
     def measure(rows):
         return measures(*inputs(rows))
 
     fresh = [measure(source(rng)) for _ in range(FRESH)]
-    made = (runs_of(model, RUNS, measure, scenarios, rng) for scenarios in (False, True))
-    return [np.mean([coverage(runs, truth) for truth in fresh], axis=0) for runs in made]
+    made = [runs_of(model, RUNS, measure, scenarios, rng) for scenarios in (False, True)]
+    held = [np.mean([coverage(runs, truth) for truth in fresh], axis=0) for runs in made]
+    return [*held, coverage(made[1], measure(both[ROWS:]))]
 
 
 def main(sources=(independent, mmpp, long_memory), family="multiscale"):
@@ -64,6 +66,8 @@ def main(sources=(independent, mmpp, long_memory), family="multiscale"):
     print(f"| Source | {' | '.join(MEASURES)} |\n|---|{'--:|' * len(MEASURES)}")
     for source in sources:
         rngs = np.random.default_rng(2024).spawn(TRIALS)
-        alone, varied = np.mean([trial(source, family, rng) for rng in rngs], axis=0)
+        alone, varied, following = np.mean([trial(source, family, rng) for rng in rngs], axis=0)
         cells = " | ".join(f"{a:.2f} ({b:.2f})" for a, b in zip(varied, alone, strict=True))
         print(f"| {source.__name__.replace('_', ' ')} | {cells} |", flush=True)
+        if source is long_memory:  # for the others, the next period is as good as a fresh one
+            print(f"| long memory, next period | {' | '.join(f'{a:.2f}' for a in following)} |")

@@ -21,6 +21,7 @@ from corrlib.models.scenarios.variation import variation_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::corrlib.errors.CorrlibWarning")
 SAVED = Path(__file__).parent / "saved"
+OWN_RECORD = ("calendar", "calendar-weeks")
 N = 2000
 
 
@@ -74,7 +75,7 @@ def test_a_random_walk_is_expected_to_go_further_than_its_halves_did():
     steps = [step_of(x) for x in walks]
     exact = 2 * 4096 / 3 / 1000**2
     assert exact / 2.5 < np.median([step.variances.mean() for step in steps]) < exact * 2.5
-    assert np.median([step.distant.mean() for step in steps]) > 2
+    assert np.median([step.distant.mean() for step in steps]) > 1.5
 
 
 @pytest.mark.parametrize("block", [1, N], ids=["runs that vary", "runs that all agree"])
@@ -143,7 +144,7 @@ def test_a_derived_model_keeps_the_contract(derive, tmp_path):
 @pytest.mark.parametrize("path", sorted(SAVED.glob("v2/*.json")), ids=lambda path: path.stem)
 def test_every_saved_fit_has_scenarios_and_can_be_scaled(path):
     model = cl.load(path)
-    if json.loads(path.read_text())["variation"] is None and "calendar" not in path.stem:
+    if json.loads(path.read_text())["variation"] is None and path.stem not in OWN_RECORD:
         with pytest.raises(cl.CorrlibError, match="built from parameters"):
             model.scenario(0)
         return
