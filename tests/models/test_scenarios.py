@@ -14,8 +14,9 @@ from scipy import signal, stats
 import corrlib as cl
 from corrlib._table import as_table
 from corrlib.diagnostics import waiting_times
-from corrlib.models.base import draw_values, plain_fit
+from corrlib.models.base import Scenario, draw_values, plain_fit
 from corrlib.models.scenarios import statistics
+from corrlib.models.scenarios.changes import NewQuantiles
 from corrlib.models.scenarios.extrapolation import extrapolate
 from corrlib.models.scenarios.variation import variation_of
 
@@ -208,6 +209,12 @@ def test_awkward_traces_have_sound_scenarios(case):
             assert np.isfinite(column).all()
             assert column.min() >= 0 or plain[name].min() < 0
             assert plain[name].nunique() > 1 or case == "one gap" or column.equals(plain[name])
+
+
+def test_a_scenario_of_the_widest_trace_can_be_sampled():
+    model = cl.Bootstrap(np.eye(1000)[:2], block=1)
+    doubled = [NewQuantiles(column, [0, 1], [0, 2]) for column in range(1000)]
+    assert Scenario(model, doubled).sample(5, 0).equals(2 * model.sample(5, 0))
 
 
 def test_scaling_gives_the_same_rows_on_a_faster_clock():

@@ -11,6 +11,7 @@ from corrlib.models.scenarios.changes import (
     Change,
     Durations,
     Intensities,
+    RowChange,
     busyness,
     repeated_rows,
 )
@@ -43,7 +44,7 @@ class Spells:
         counts = np.bincount(bins)
         offsets = PartMeans(pilot, columns, pilot.shape[2] // STRETCH, queue=False)
         means = np.array([np.bincount(bins, x) for x in (busy, *offsets.offsets)])[:, counts > 0]
-        means /= counts[counts > 0]
+        means = means / counts[counts > 0]
         self.shares, self.busy, self.offsets = counts[counts > 0] / len(busy), means[0], means[1:]
         self.logarithmic = np.zeros(len(self.offsets), dtype=bool)
         self.logarithmic[:-1:2] = [c.nonnegative and not c.is_categorical for c in columns]
@@ -75,17 +76,16 @@ class Spells:
         return np.log1p(means, out=means, where=self.logarithmic)
 
     def changes(
-        self, tilt: float, others: Sequence[Change], step: float, rng: np.random.Generator
+        self, tilt: float, others: Sequence[RowChange], step: float, rng: np.random.Generator
     ) -> tuple[list[Change], float]:
         """The ``others``, between the changes that move the log of the mean wait by ``step``.
 
         With them comes the amount by which it stays too high, as it does at an overloaded queue.
         """
-        blocks = iter([self.rows.copy()])
+        changed = self.rows.copy()
         for other in others:
             if {self.gap, self.work} & set(other.columns):
-                blocks = other.apply(blocks, rng)
-        changed = next(blocks)
+                other.alter(changed, rng)
         goal, tolerance = self.log_wait + step, 0.01 + 0.03 * abs(step)
         scale = 1 / (self.shares @ np.exp(tilt * self.busy))
         weights = scale * np.exp(tilt * self.rows_busy)

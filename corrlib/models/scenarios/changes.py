@@ -1,7 +1,8 @@
-"""Changes to a model's rows. Each turns one endless stream of blocks into another."""
+"""Changes to a model's rows, which turn one endless stream of blocks into another."""
 
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -26,26 +27,28 @@ class Change(Part):
     columns: tuple[int, ...]
 
     @abstractmethod
-    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
-        """Change ``blocks``, each of shape (columns, rows), in place."""
-
-    @abstractmethod
     def facts(self, names: Sequence[Name]) -> dict[str, str]:
         """The change in a few words, for a model's summary."""
 
 
-class Factors(Change):
+class RowChange(Change):
+    """A change that treats each row by itself."""
+
+    @abstractmethod
+    def alter(self, block: Floats, rng: np.random.Generator) -> None:
+        """Change ``block``, of shape (columns, rows), in place."""
+
+
+class Factors(RowChange):
     """x → its column's factor · x."""
 
     def __init__(self, factors: Sequence[float]) -> None:
         self.factors = tuple(factors)
         self.columns = tuple(c for c, factor in enumerate(factors) if factor != 1)
 
-    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
-        for block in blocks:
-            for c in self.columns:
-                block[c] *= self.factors[c]
-            yield block
+    def alter(self, block: Floats, rng: np.random.Generator) -> None:
+        for c in self.columns:
+            block[c] *= self.factors[c]
 
     def facts(self, names: Sequence[Name]) -> dict[str, str]:
         return {f"{names[c]} times": f"{self.factors[c]:.4g}" for c in self.columns}
@@ -54,7 +57,7 @@ class Factors(Change):
         return {"factors": self.factors}
 
 
-class NewQuantiles(Change, tag="new-quantiles"):
+class NewQuantiles(RowChange, tag="new-quantiles"):
     """x → the straight lines through the points (``old``, ``new``), which keeps every rank.
 
     Beyond the ends, the map goes on with the slope of its whole range.
@@ -66,13 +69,11 @@ class NewQuantiles(Change, tag="new-quantiles"):
         if len(self.old) < 2 or (np.diff(self.old) <= 0).any():
             raise CorrlibError("new quantiles need two or more rising values")
 
-    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+    def alter(self, block: Floats, rng: np.random.Generator) -> None:
         slope = (self.new[-1] - self.new[0]) / (self.old[-1] - self.old[0])
-        for block in blocks:
-            x = block[self.columns[0]]
-            beyond = x - x.clip(self.old[0], self.old[-1])
-            x[:] = np.interp(x, self.old, self.new) + slope * beyond
-            yield block
+        x = block[self.columns[0]]
+        beyond = x - x.clip(self.old[0], self.old[-1])
+        x[:] = np.interp(x, self.old, self.new) + slope * beyond
 
     def facts(self, names: Sequence[Name]) -> dict[str, str]:
         old, new = self.old[len(self.old) // 2], self.new[len(self.old) // 2]
@@ -82,7 +83,7 @@ class NewQuantiles(Change, tag="new-quantiles"):
         return {"column": self.columns[0], "old": self.old, "new": self.new}
 
 
-class NewShares(Change, tag="new-shares"):
+class NewShares(RowChange, tag="new-shares"):
     """The combinations ``values`` (columns, combinations) get the shares ``new`` for ``old``.
 
     As few rows as possible change: a row whose combination has become rarer is kept with
@@ -98,20 +99,18 @@ class NewShares(Change, tag="new-shares"):
         if self.values.shape != (len(self.columns), len(self.old)) or self.old.min() <= 0:
             raise CorrlibError("each combination of values needs a positive share")
 
-    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
-        keys, columns = combination_keys(self.values), list(self.columns)
+    def alter(self, block: Floats, rng: np.random.Generator) -> None:
+        keys, columns = combination_keys(self.values), np.array(self.columns)[:, None]
         order = np.argsort(keys)
         leaving = 1 - self.new / self.old
         gains = np.cumsum(np.maximum(self.new - self.old, 0))
-        for block in blocks:
-            chances = rng.random(block.shape[1])
-            rows = np.flatnonzero(chances < leaving.max())  # no other row can change
-            found = combination_keys(block[np.ix_(columns, rows)])
-            kinds = order[np.searchsorted(keys, found, sorter=order).clip(max=len(keys) - 1)]
-            rows = rows[(keys[kinds] == found) & (chances[rows] < leaving[kinds])]
-            taken = np.searchsorted(gains, gains[-1] * rng.random(len(rows)))
-            block[np.ix_(columns, rows)] = self.values[:, taken]
-            yield block
+        chances = rng.random(block.shape[1:])
+        rows = np.flatnonzero(chances < leaving.max())  # no other row can change
+        found = combination_keys(block[columns, rows])
+        kinds = order[np.searchsorted(keys, found, sorter=order).clip(max=len(keys) - 1)]
+        rows = rows[(keys[kinds] == found) & (chances[rows] < leaving[kinds])]
+        taken = np.searchsorted(gains, gains[-1] * rng.random(len(rows)))
+        block[columns, rows] = self.values[:, taken]
 
     def facts(self, names: Sequence[Name]) -> dict[str, str]:
         listed = ", ".join(str(names[c]) for c in self.columns)
@@ -136,6 +135,10 @@ class _ByStretch(Change):
         self.ratio, self.power, self.scale = float(ratio), float(power), float(scale)
         if not (0 < self.ratio < np.inf and abs(self.power) <= 4 and 1e-3 <= self.scale <= 1e3):
             raise CorrlibError("the ratio, power or scale of a change of bursts is out of range")
+
+    @abstractmethod
+    def apply(self, blocks: Iterator[Floats], rng: np.random.Generator) -> Iterator[Floats]:
+        """The changed stream of ``blocks``, which are overwritten."""
 
     def _weighed(self, blocks: Iterator[Floats]) -> Iterator[tuple[Floats, Floats]]:
         """Blocks of whole stretches, each with the weights of those."""
@@ -201,8 +204,10 @@ def changed(
     """The ``blocks`` after each of the ``changes``, with whole numbers where there were any."""
     whole = sorted({c for change in changes for c in change.columns if columns[c].is_integer})
     blocks = _rounded(blocks, whole)
-    for change in changes:
-        blocks = change.apply(blocks, rng)
+    for _, group in groupby(changes, lambda change: isinstance(change, RowChange) or id(change)):
+        alike: list[Any] = list(group)  # one generator for all, as a model may have 1,000 columns
+        by_row = isinstance(alike[0], RowChange)
+        blocks = _altered(blocks, alike, rng) if by_row else alike[0].apply(blocks, rng)
     return _rounded_with_carry(blocks, whole)
 
 
@@ -228,6 +233,15 @@ def repeated_rows(weights: Floats, carry: float, rng: np.random.Generator) -> In
 def combination_keys(values: Floats) -> Floats:
     """One number for each column of ``values``, equal where the columns are."""
     return sum((x * np.exp(i / 7) for i, x in enumerate(values[1:], 1)), start=values[0])
+
+
+def _altered(
+    blocks: Iterator[Floats], changes: list[RowChange], rng: np.random.Generator
+) -> Iterator[Floats]:
+    for block in blocks:
+        for change in changes:
+            change.alter(block, rng)
+        yield block
 
 
 def _without_first(blocks: Iterator[Floats], rows: int) -> Iterator[Floats]:

@@ -75,7 +75,7 @@ class Discrete:
     ) -> None:
         self.group, self.rows = group, rows
         firsts, self.shares = _commonest(pilot[group], _COMBINATIONS)
-        self.values = pilot[np.ix_(group, firsts)]
+        self.values = pilot[group][:, firsts]
         effects = []
         for c in group:  # of a row of each combination on its columns' levels and shapes
             each = np.array(scores(columns[c], pilot[c], pilot[c].mean()))

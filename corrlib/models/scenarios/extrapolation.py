@@ -129,7 +129,7 @@ def _curves(octaves: int, prior: _Prior) -> _Curves:
     def fractional(t: Floats) -> Floats:  # from H = 1 on, only its differences have a variance
         return np.sign(1 - hurst) * t ** (2 * hurst)
 
-    m = 2.0 ** -np.arange(octaves + 1)[:, None]
+    m: Floats = np.exp2(-np.arange(octaves + 1.0))[:, None]
 
     def total(t: Floats) -> Floats:
         """Independent noise, alone and with each slow process at each strength."""
