@@ -103,6 +103,15 @@ def test_waits_differ_as_the_sources_do_and_can_be_worse_than_any_in_the_trace()
     assert made.max() > max(log_wait(trace[start : start + 500]) for start in range(0, N, 100))
 
 
+def test_a_rising_load_may_overload_the_queue_although_no_part_of_the_trace_did():
+    gaps = np.random.default_rng(0).exponential(np.linspace(1.25, 0.75, 4000))
+    model = cl.Bootstrap.fit(gaps, block=4000)
+    runs = [model.scenario(i).sample(4000, i)["x"] for i in range(60)]
+    worst = max(waiting_times(part, 0.6).mean() for part in np.split(gaps, 8))
+    assert np.median([run.mean() for run in runs]) < gaps.mean()
+    assert np.quantile([waiting_times(run, 0.6).mean() for run in runs], 0.9) > 5 * worst
+
+
 def test_changes_of_burstiness_alone_reach_the_scenarios():
     def spread_of_variation(shapes):
         gaps = np.random.default_rng(0).gamma(shapes, 1 / shapes)

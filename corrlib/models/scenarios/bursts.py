@@ -76,17 +76,24 @@ class Spells:
         return np.log1p(means, out=means, where=self.logarithmic)
 
     def changes(
-        self, tilt: float, others: Sequence[RowChange], step: float, rng: np.random.Generator
+        self,
+        tilt: float,
+        others: Sequence[RowChange],
+        step: float,
+        rng: np.random.Generator,
+        further: bool = False,
     ) -> tuple[list[Change], float]:
         """The ``others``, between the changes that move the log of the mean wait by ``step``.
 
-        With them comes the amount by which it stays too high, as it does at an overloaded queue.
+        The step is from the model's wait, or ``further`` from the wait that the others give. With
+        the changes comes the amount by which it stays too high, as it does at an overloaded queue.
         """
         changed = self.rows.copy()
         for other in others:
             if {self.gap, self.work} & set(other.columns):
                 other.alter(changed, rng)
-        goal, tolerance = self.log_wait + step, 0.01 + 0.03 * abs(step)
+        goal = step + (self._log_wait(changed[self.gap], changed) if further else self.log_wait)
+        tolerance = 0.01 + 0.03 * abs(step)
         scale = 1 / (self.shares @ np.exp(tilt * self.busy))
         weights = scale * np.exp(tilt * self.rows_busy)
 

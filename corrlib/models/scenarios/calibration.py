@@ -60,10 +60,12 @@ class Calibration:
         # The variance to add: that of the step to the next period, less that of the model's runs.
         used = min(length, rows)
         own = PartMeans(pilot[..., :used], columns, 1).over(1).var(axis=1, ddof=1)
-        self.means, needed = _steps(variation, [c for c in (gap, work) if c is not None])
+        queued = [c for c in (gap, work) if c is not None]
+        self.means, needed, self.drifts = _steps(variation, queued)
         added = np.maximum(needed - own[:, None] * used / rows, _LEAST_ADDED * needed)
         added[-1] *= 1 - _FEWER_SPELLS
         self.spreads = np.sqrt(added)
+        self.unexplained = np.sqrt(max(1 - _explained(variation, queued).sum(), 0))
 
         some = pilot.reshape(len(columns), -1)[:, :: (count * length // _SORTED_ROWS) | 1]
         varying = [c for c in range(len(columns)) if needed[2 * c].any()]
@@ -76,10 +78,16 @@ class Calibration:
     def changes(self, rng: np.random.Generator) -> list[Change]:
         """The changes of one scenario."""
         # One quantile serves every statistic, as they share the source's memory.
-        steps = self.spreads[:, rng.integers(QUANTILES)] * self.variation.correlated_normals(rng)
+        spreads = self.spreads[:, rng.integers(QUANTILES)]
+        steps = spreads * self.variation.correlated_normals(rng)
         steps = (self.means + steps).clip(-_LARGEST_STEP, _LARGEST_STEP)
         if self.spells is None:
             return [each.change(steps, rng) for each in self.distributions]
+        if self.drifts:
+            # No part of the trace had such a level, so the queue itself must say what it does.
+            others = [each.change(steps, rng) for each in self.distributions]
+            step = self.unexplained * spreads[-1] * rng.standard_normal()
+            return self.spells.changes(0.0, others, step, rng, further=True)[0]
         for _ in range(_TRIES):
             # A bursty source is busier mostly by being busy for longer. Values change by the rest.
             tilt = self.spells.tilt(steps)
@@ -92,13 +100,20 @@ class Calibration:
         return changes
 
 
-def _steps(variation: Variation, queued: list[int]) -> tuple[Floats, Floats]:
-    """The mean of each statistic's step to another period, and its likely variances."""
+def _steps(variation: Variation, queued: list[int]) -> tuple[Floats, Floats, bool]:
+    """The mean of each statistic's step to another period, and its likely variances.
+
+    The third result says whether the load drifts: whole periods differ more than parts of one do.
+    """
     differences, degrees = variation.differences, variation.degrees
     octaves = int(np.clip(np.log2(variation.rows / SHORTEST_PART), *_WAIT_OCTAVES))
     steps = list(map(extrapolate, differences[:-1], degrees[:-1]))
     steps.append(extrapolate(differences[-1, :octaves], degrees[-1, :octaves], wait=True))
     variances = np.array([step.variances for step in steps])
+
+    levels = [2 * c for c in queued]
+    within = np.square(differences[levels, 1:4]).sum()
+    drifts = differences.shape[1] > 4 and 3 * np.median(variances[levels], axis=1).sum() > within
 
     # A long memory shows most clearly in the levels, so they say what distance adds and what lasts.
     distant = np.array([step.distant for step in steps[:-1:2]])
@@ -107,8 +122,13 @@ def _steps(variation: Variation, queued: list[int]) -> tuple[Floats, Floats]:
     variances[1::2] *= distant.mean(axis=1, keepdims=True)
 
     # The wait lasts as those of the gaps and the work do, by how closely it follows each.
-    explained = np.square(variation.loadings[:-1:2][queued] @ variation.loadings[-1])
+    explained = _explained(variation, queued)
     lasting = explained @ persistence[queued] / explained.sum() if explained.any() else 0.0
     means = variation.recent * np.append(np.repeat(persistence, 2), lasting)
     means[-1] += steps[-1].mean
-    return means, variances
+    return means, variances, bool(drifts)
+
+
+def _explained(variation: Variation, queued: list[int]) -> Floats:
+    """The share of the wait's variance between parts that each column's level explains."""
+    return np.square(variation.loadings[:-1:2][queued] @ variation.loadings[-1])

@@ -34,11 +34,11 @@ class _Prior(NamedTuple):
 _STRENGTHS = tuple(2 ** np.arange(1, 9, 0.5))
 # A level is often steady, but in a long trace its drift can dwarf the noise.
 _LEVEL = _Prior(
-    (0.4, 0.35, 0.25),
+    (0.4, 0.3, 0.3),
     (0.6, 0.3, 0.1),
     4.0,
-    tuple(np.arange(0.675, 1.15, 0.05)),
-    (*_STRENGTHS, *2 ** np.arange(9.5, 20, 2)),
+    (*np.arange(0.675, 1.15, 0.05), 1.3, 1.45, 1.55, 1.7, 1.85),  # 1.5 is a random walk, 2 a trend
+    (0.5, 1.0, *_STRENGTHS, *2 ** np.arange(9.5, 20, 2)),
 )
 # A wait has the queue's own memory, and its logarithm lies between idle and overloaded.
 _WAIT = _Prior((0.05, 0.2, 0.75), (0.3, 0.6, 0.1), 0.25, (0.825, 0.875, 0.925, 0.975), _STRENGTHS)
