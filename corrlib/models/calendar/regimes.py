@@ -80,7 +80,7 @@ def _regimes(features: Floats, keys: Ints, groups: Ints, most: int, fewest: int)
     # 1. The means of each real hour and of each cell, and the noise between them.
     real, place, rows = np.unique(keys, return_inverse=True, return_counts=True)
     hourly = np.array([np.bincount(place, feature) for feature in features]) / rows
-    sizes = np.bincount(real % cells, rows, cells)
+    sizes = np.bincount(real % cells, rows, cells).astype(np.float64)
     means = np.array([np.bincount(real % cells, rows * h, cells) for h in hourly]) / sizes.clip(1)
     spare = len(real) - np.count_nonzero(sizes)
     noise = ((hourly - means[:, real % cells]) ** 2 @ rows + 10) / (spare + 10)
