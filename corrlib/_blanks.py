@@ -1,12 +1,12 @@
 """Blank cells beside the arrivals: no arrival is lost over one."""
 
-import warnings
 from collections.abc import Collection
 
 import numpy as np
 import pandas as pd
 
 from corrlib._types import Name
+from corrlib._warn import warn
 from corrlib.errors import RepairWarning
 
 BLANK = "(blank)"
@@ -48,10 +48,9 @@ def without_blanks(
                 series = series.cat.add_categories(BLANK)
             frame[name] = series.fillna(BLANK)
             done = f"they are modelled as the label {BLANK!r}"
-        warnings.warn(
+        warn(
             f"column {name!r} has no value in {blank.sum():,} of {len(blank):,} rows; every "
             f"arrival is kept, and {done}",
             RepairWarning,
-            stacklevel=2,
         )
     return frame

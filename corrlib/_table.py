@@ -1,6 +1,5 @@
 """The checked numeric form of a trace that models and diagnostics work on."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +15,7 @@ from corrlib._column import Column, default_names, encode_column
 from corrlib._record import record_roles, recorded_roles
 from corrlib._roles import assign_roles, gap_index, place_of, roles_of, work_index
 from corrlib._types import Floats, Ints, Name, TraceLike
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, CorrlibWarning
 
 GAPS = "interarrival"
@@ -120,11 +120,10 @@ def _encoded(
     frames = [_with_gaps(frame) for frame in frames]
     known = recorded_roles(frames[0])
     if known and known.removed > 0.01 and like is None:
-        warnings.warn(
+        warn(
             f"{known.removed:.0%} of the rows were filtered out together with their gaps, so the "
             "rest arrive faster than they did; read the file with clock=True, then filter",
             CorrlibWarning,
-            stacklevel=4,
         )
     bounds = np.cumsum([0, *map(len, frames)], dtype=np.int64)
     whole = _pooled(frames) if like is None else _aligned(_pooled(frames), like)

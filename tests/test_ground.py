@@ -42,3 +42,11 @@ def test_progress_shows_in_a_terminal_and_not_in_a_pipe(terminal, monkeypatch):
     lines = screen.getvalue().split("\r")
     assert any("Choosing:  25%" in line and "tes" in line for line in lines) == terminal
     assert not "".join(lines[-2:]).strip()
+
+
+@pytest.mark.parametrize("family", ["auto", "iid", "multiscale"])
+def test_a_warning_points_at_the_users_line(family):
+    trace = cl.datasets.stand_in("bc-paug89", 300).assign(note=[None, 1.5, 2.5] * 100)
+    with pytest.warns(cl.CorrlibWarning) as warned:
+        cl.fit(trace, family, rng=0)
+    assert {warning.filename for warning in warned} == {__file__}

@@ -1,11 +1,11 @@
 """A data set as a table."""
 
-import warnings
 from typing import Any
 
 import pandas as pd
 
 from corrlib._checks import whole_number
+from corrlib._warn import warn
 from corrlib.datasets.catalogue import info, locate
 from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.traces import read_trace
@@ -50,11 +50,10 @@ def load(name: str, rows: int | None = None, *, clock: bool = False) -> Any:
     if isinstance(trace, list):
         return first_rows(trace, wanted)
     if len(trace) < wanted and path.name == entry.excerpt:
-        warnings.warn(
+        warn(
             f"{path.name} holds only {len(trace):,} of the {wanted:,} rows asked for; "
             f"to get the rest: {entry.remedy}",
             CorrlibWarning,
-            stacklevel=2,
         )
     return first_rows([trace], wanted)[0]
 

@@ -1,6 +1,5 @@
 """The headline measures: does a model load a queue as its trace does, and without copying it?"""
 
-import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol
@@ -11,6 +10,7 @@ import pandas as pd
 from corrlib._checks import whole_number
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Ints, Name, Seed, TraceLike
+from corrlib._warn import warn
 from corrlib.diagnostics.kernels import mean_waits, window_hashes
 from corrlib.errors import CorrlibError, FidelityWarning
 
@@ -229,7 +229,7 @@ def queue_error(
     table = table_for(trace, [model], gap, size)
     queue = TraceQueue(table, loads)
     if queue.nobody_waits:
-        warnings.warn(NOBODY_WAITS, FidelityWarning, stacklevel=2)
+        warn(NOBODY_WAITS, FidelityWarning)
     streams = np.random.default_rng(rng).spawn(whole_number("replications", replications, 2))
     samples = (as_table(model.sample(len(table), stream), like=table.columns) for stream in streams)
     return queue.comparison(np.array([queue.waits(sample.values) for sample in samples]))

@@ -1,6 +1,5 @@
 """Fitting standard distributions and their mixtures to a sample, and ranking them."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from corrlib._checks import one_of
 from corrlib._table import one_column
 from corrlib._types import Floats, TraceLike
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.censoring import checked_mask
@@ -112,12 +112,11 @@ def _warn_of_negatives(rows: list[dict[str, Any]]) -> None:
         remedies = [f"take row {i}, the {rows[i]['family']}" for i in safe[:1]]
         if "normal" not in rows[0]["family"].split("+"):
             remedies.append("give shift=0 and leave out the normal")
-        warnings.warn(
+        warn(
             f"no value is negative, but the best fit, the {rows[0]['family']}, puts "
             f"{100 * below[0]:.2g}% of its mass below zero; "
             + ", or ".join(remedies or ["fit another family, with shift=0"]),
             FidelityWarning,
-            stacklevel=3,
         )
 
 

@@ -1,6 +1,5 @@
 """Dependence from row to row: how a fit measures it, and the warning when a model misses it."""
 
-import warnings
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from corrlib._table import Table
 from corrlib._types import Floats
+from corrlib._warn import warn
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.models.base import Model
@@ -102,9 +102,8 @@ def warn_of_lost_dependence(
         first, second = table.names[i], table.names[j]
         what = "predictability" if i == j and i in nominal else "rank correlation"
         where = f"of column {first!r}" if i == j else f"between {first!r} and {second!r}"
-        warnings.warn(
+        warn(
             f"the lag-{lag} {what} {where} is {real[lag, i, j]:.2f} in the trace but "
             f"{kept[lag, i, j]:z.2f} in the {model.name} model; {remedy}",
             FidelityWarning,
-            stacklevel=4,
         )

@@ -1,7 +1,6 @@
 """ARTA, NORTA and VARTA: a Gaussian process, sent through each column's quantile function."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ from corrlib._checks import one_of
 from corrlib._column import Column
 from corrlib._table import as_table, require_scale
 from corrlib._types import Floats, Name, Seed, TraceLike
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.marginals.base import Marginal, MarginalLike
 from corrlib.marginals.columns import MarginalChoice, fit_marginals
@@ -119,10 +119,9 @@ class VARTA(TransformedVARMA, tag="varta"):
         fitted = fit_marginals(table, marginals)
         heavy = _without_variance(fitted, table.columns)
         if heavy and method == "pearson":
-            warnings.warn(
+            warn(
                 f"{heavy}, so rank correlations are matched; to say so, pass method='spearman'",
                 FidelityWarning,
-                stacklevel=2,
             )
             method = "spearman"
         # Step 2: the base correlations that give the trace's. Step 3: a process that has them.

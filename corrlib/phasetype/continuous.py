@@ -223,7 +223,7 @@ class PhaseType(AbsorbingChain, tag="phase-type"):
         fastest = self._rates.max()
         jump = np.eye(self.order + 1)
         jump[:-1] += np.column_stack([self.T, self.exits]) / fastest
-        term, step = np.eye(self.order + 1) / np.e, np.zeros_like(jump)
+        term, step = np.eye(self.order + 1) * np.exp(-1), np.zeros_like(jump)
         start, starts = self._jumps[-1], []
         for k in range(1, min(self.order, 150) + 20):
             step += term

@@ -1,6 +1,5 @@
 """Fitting phase-type distributions to a sample by maximum likelihood."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 from corrlib._checks import whole_number
 from corrlib._table import one_column, require_scale
 from corrlib._types import Floats, TraceLike
+from corrlib._warn import warn
 from corrlib.errors import ConvergenceWarning, CorrlibError, FidelityWarning
 from corrlib.marginals.censoring import checked_mask
 from corrlib.phasetype.censored import CensoredSample
@@ -202,11 +202,10 @@ def _fit(
         fine.blur()
     best = _search(coarse, fine, order, lengths)
     if best.gain > 1e-7:
-        warnings.warn(
+        warn(
             f"EM stopped after {3 * _MOST_CYCLES:,} iterations with the mean log-likelihood still "
             f"rising by {best.gain / 3:.1g} in each; try a lower order",
             ConvergenceWarning,
-            stacklevel=3,
         )
     rank = np.argsort(best.means)
     weights = best.weights[rank] * w.sum() / best.weights.sum()
@@ -248,11 +247,10 @@ def _fit_censored(
     lengthwise = best.weights * best.means / (best.weights @ best.means)
     tail = PhaseType.hyper_erlang(lengthwise, best.shape + 1, best.shape / best.means)
     if (share := tail.sf(values.max() / unit)) > 0.8:
-        warnings.warn(
+        warn(
             f"{share:.0%} of the fitted mean comes from beyond the largest value, "
             f"{values.max():g}, where the sample says nothing; trust the fit below that only",
             FidelityWarning,
-            stacklevel=3,
         )
     rank, positive = np.argsort(best.means), w.sum() + limit_w.sum()
     positive /= positive + counts[~bounded & (values == 0)].sum()

@@ -1,7 +1,6 @@
 """Expanding a phase-type distribution into a MAP that meets given correlations."""
 
 import math
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from numbers import Real
 from typing import Any
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from corrlib._checks import whole_number
 from corrlib._types import Floats
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.phasetype.continuous import PhaseType
 from corrlib.phasetype.coupling import correlation_range, ends_of, matrices_for, sojourns
@@ -63,11 +63,10 @@ def map_matrices(
     if np.abs(misses).max() > tolerance:
         worst = int(np.argmax(np.abs(misses)))
         remedy = "give fewer targets" if idle == 3 else "raise max_order"
-        warnings.warn(
+        warn(
             f"the MAP of {chosen.order} phases {targets.describe(worst, misses[worst])}; "
             f"{remedy}, or fit a distribution with more branches",
             RepairWarning,
-            stacklevel=3,
         )
     return matrices_for(chosen, coupling)
 

@@ -2,7 +2,6 @@
 
 import math
 import traceback
-import warnings
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Executor, Future, as_completed
 from typing import Any, NamedTuple
@@ -13,6 +12,7 @@ import pandas as pd
 from corrlib._checks import whole_number
 from corrlib._progress import progress
 from corrlib._types import Seed
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.models.base import Model
 from corrlib.replication.design import Design
@@ -104,11 +104,10 @@ def replicate(
             raise CorrlibError(
                 f"every run failed, the first with {first.error}\n\n{first.traceback}"
             )
-        warnings.warn(
+        warn(
             f"{len(failed)} of {runs} runs failed, first run {run} with {first.error}; see "
             "`failures`. If the hardest periods are those that fail, the range is too hopeful",
             CorrlibWarning,
-            stacklevel=2,
         )
     names = list(dict.fromkeys(name for outputs in done.values() for name in outputs))
     rows = [[outputs.get(name, math.nan) for name in names] for outputs in done.values()]

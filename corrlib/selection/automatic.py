@@ -1,6 +1,5 @@
 """Automatic selection: who runs, who wins, and what is said of it."""
 
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 from corrlib._checks import one_of
 from corrlib._table import Table, as_table
 from corrlib._types import Name, Seed, TraceLike
+from corrlib._warn import warn
 from corrlib.diagnostics.drift import drifting_columns
 from corrlib.diagnostics.fidelity import NOBODY_WAITS
 from corrlib.errors import CorrlibError
@@ -79,7 +79,7 @@ def select(
         entry for entry in entries if not entry.copies and entry.as_good_as(best)
     )
     for warning in winner.warned:
-        warnings.warn(warning.message, stacklevel=3)
+        warn(warning.message)
 
     # 4. The record.
     entries.sort(key=lambda entry: (entry is not winner, entry.copies, entry.score))

@@ -1,9 +1,10 @@
 """How far a model's rows are from a trace's, for `compare`, automatic selection and the report."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -77,9 +78,8 @@ class Reference:
         """Every measure, on about so many ``values``, with the queue over the ``replications``."""
         copies = max(1, values // self.table.values.size)
         path = self.sample(model, copies * len(self.table), np.random.default_rng([self._seed, 0]))
-        dependence, distances, copied = side_by_side(
-            lambda measure: measure(path), (self.dependence_of, self._distances, self._copied)
-        )
+        measures: list[Callable[[Table], Any]] = [self.dependence_of, self._distances, self._copied]
+        dependence, distances, copied = side_by_side(lambda measure: measure(path), measures)
         summary = Summary(distances.max(), *self.dependence.distances(dependence), copied=copied)
         if self.queue is None:
             return Measurement(summary, distances, dependence, None, None)

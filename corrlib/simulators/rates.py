@@ -1,11 +1,11 @@
 """A calendar model as the table of piecewise constant rates that most simulators take."""
 
-import warnings
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.models.base import Model
 
@@ -59,11 +59,10 @@ def rate_table(
     seconds, times = arrivals.attrs["seconds"], pd.DatetimeIndex(arrivals.index)
     rate, steps = arrivals.to_numpy() / seconds, np.arange(len(times))
     if lost := lost_in_rates(model):
-        warnings.warn(
+        warn(
             f"a table of rates gives Poisson arrivals, and loses {', '.join(lost)}; to keep these, "
             "give the simulator the arrivals themselves",
             FidelityWarning,
-            stacklevel=2,
         )
     columns = {
         "t": steps * seconds,

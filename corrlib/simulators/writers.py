@@ -1,7 +1,6 @@
 """Rows as the text that a simulator reads, written piece by piece in constant memory."""
 
 import os
-import warnings
 from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -14,6 +13,7 @@ from corrlib._column import Column
 from corrlib._files import atomic_write
 from corrlib._roles import assign_roles
 from corrlib._types import Name, Seed
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.models.base import Model, draw_frames, schema, with_gaps
 from corrlib.simulators.formats import Csv, Field, Format, Jmt, Omnet, Options
@@ -134,7 +134,7 @@ def write_rows(
         for lines in waiting:
             _write_all(handle, lines.result())
     for advice in layout.finish():
-        warnings.warn(advice, FidelityWarning, stacklevel=4)
+        warn(advice, FidelityWarning)
 
 
 def _refuse_unused(options: dict[str, Any], taken: Sequence[str]) -> None:

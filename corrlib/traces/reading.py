@@ -1,7 +1,6 @@
 """`read_trace`, in three passes: bytes to cells, cells to typed columns, columns to roles."""
 
 import os
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, Literal
@@ -11,6 +10,7 @@ import pandas as pd
 
 from corrlib._progress import progress
 from corrlib._types import TraceLike
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.traces.columns.table import as_fields
 from corrlib.traces.formats.detection import read_source
@@ -120,7 +120,7 @@ def read_trace(
     except CorrlibError as error:
         raise CorrlibError(f"{os.fspath(path)}: {error}") from error.__cause__
     for message in reading.warnings:
-        warnings.warn(f"{os.fspath(path)}: {message}", CorrlibWarning, stacklevel=2)
+        warn(f"{os.fspath(path)}: {message}", CorrlibWarning)
     rows = counted(sum(map(len, frames)), "row")
     if group is not None:
         rows += (

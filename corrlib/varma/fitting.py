@@ -1,6 +1,5 @@
 """Fitting a short VARMA(p, q) process to many lags of correlation."""
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -8,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from corrlib._checks import one_of, whole_number
 from corrlib._types import Floats
+from corrlib._warn import warn
 from corrlib.errors import ConvergenceWarning, CorrlibError
 from corrlib.varma.matrices import (
     autocovariances,
@@ -84,11 +84,10 @@ def fit_varma(
     assert best is not None
     _, process, converged = best
     if not converged:
-        warnings.warn(
+        warn(
             f"the VARMA{process.order} fit stopped before it converged, up to "
             f"{_miss(process, targets, first):.3f} from its targets; try another order",
             ConvergenceWarning,
-            stacklevel=2,
         )
     return process
 

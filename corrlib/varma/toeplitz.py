@@ -1,11 +1,10 @@
 """From correlation matrices to a VAR process: Yule-Walker, and the repair of invalid ones."""
 
-import warnings
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from corrlib._types import Floats
+from corrlib._warn import warn
 from corrlib.errors import ConvergenceWarning, CorrlibError
 from corrlib.varma.matrices import as_matrices, normalized, require_order
 from corrlib.varma.process import VARMA
@@ -93,11 +92,10 @@ def nearest_correlations(correlations: ArrayLike, *, floor: float = 1e-6) -> Flo
         raise CorrlibError(f"floor must be at least 0 and below 1, not {floor}")
     valid, forced = repair(given, np.ones(given.shape), floor)
     if forced > NEGLIGIBLE:
-        warnings.warn(
+        warn(
             "the search for the nearest correlations stopped early, and its result was shrunk by "
             f"up to {forced:.2g} to be valid; use fewer lags",
             ConvergenceWarning,
-            stacklevel=2,
         )
     return valid.reshape(np.shape(correlations))
 

@@ -1,12 +1,12 @@
 """The files in a folder or an archive. A download also holds some that are no data."""
 
 import tarfile
-import warnings
 import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.traces.formats.source import MAX_BYTES
 from corrlib.traces.formats.unpack import Content, check_bytes, file_content
@@ -58,7 +58,7 @@ def tell_of_skipped(skipped: list[str], what: str) -> list[str]:
     if not skipped:
         return []
     fact = f"{counted(len(skipped), 'file')} with no {what}: {listed(skipped)}"
-    warnings.warn(f"skipped {fact}", CorrlibWarning, stacklevel=3)
+    warn(f"skipped {fact}", CorrlibWarning)
     return [f"Skipped {fact}."]
 
 

@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
@@ -12,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from corrlib._types import Floats, Ints
+from corrlib._warn import warn
 from corrlib.datasets.dartmouth.files import files_in
 from corrlib.datasets.dartmouth.movement import user_name
 from corrlib.errors import CorrlibError, CorrlibWarning
@@ -72,7 +72,7 @@ def read_traffic(
             skipped.append(name)
             continue
         for message in reading.warnings:
-            warnings.warn(f"{where}: {message}", CorrlibWarning, stacklevel=3)
+            warn(f"{where}: {message}", CorrlibWarning)
 
 
 def _from_capture(

@@ -155,7 +155,7 @@ class BMAP(Model, tag="bmap"):
             order, structure, shape, restarts, max_iterations, tolerance, progress=progress, rng=rng
         )
         table, gap_at = with_gaps_named(as_table(trace, min_rows=MIN_ROWS), gap)
-        gaps = positive_gaps(table, gap_at, warn=True)
+        gaps = positive_gaps(table, gap_at, announce=True)
         size_at = find_sizes(table, size, gap_at)
         table = with_work_named(table, size)
         marks, count, cuts = np.zeros(len(table), dtype=np.int64), 1, None
@@ -309,7 +309,7 @@ class BMAP(Model, tag="bmap"):
             whole = len(table.columns) == len(self._columns)
             table = as_table(trace, like=self._columns if whole else needed)
             gap_at = table.index(needed[0].name)
-        gaps = positive_gaps(table, gap_at, warn=False)
+        gaps = positive_gaps(table, gap_at, announce=False)
         return process.log_likelihood(self.D0, self.D, gaps, self._marks(table), table.bounds)
 
     def _marks(self, table: Table) -> Ints:

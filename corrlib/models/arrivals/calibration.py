@@ -5,7 +5,6 @@ weighs the logarithms of the mean waits first, then the gaps' distribution, then
 correlations and variance-time curve, which hold the dependence where the queue does not feel it.
 """
 
-import warnings
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,6 +12,7 @@ import numpy as np
 from corrlib._checks import whole_number
 from corrlib._table import Table
 from corrlib._types import Floats, Ints
+from corrlib._warn import warn
 from corrlib.diagnostics.fidelity import TraceQueue
 from corrlib.diagnostics.kernels import mean_waits
 from corrlib.errors import CorrlibError, FidelityWarning
@@ -52,12 +52,11 @@ def calibrate(
     ratios = np.exp(misses[: len(queue.loads)])
     worst = np.argmax(np.abs(np.log(ratios)))
     if not 1 / _POOR < ratios[worst] < _POOR:
-        warnings.warn(
+        warn(
             f"at load {queue.loads[worst]:g} the MAP of {levels.count * levels.shape.sum()} states "
             f"gives {ratios[worst]:.2g} times the trace's mean wait; raise order, or simulate with "
             "the multiscale model",
             FidelityWarning,
-            stacklevel=4,
         )
     D0, D1 = levels.matrices()
     D0, (D1,) = summing_to_zero(D0 / queue.mean_gap, D1[None] / queue.mean_gap)

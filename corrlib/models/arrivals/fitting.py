@@ -1,7 +1,6 @@
 """Fitting a BMAP's matrices: a race of many starts on part of the trace, then EM on all of it."""
 
 import numbers
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ from tqdm import tqdm
 
 from corrlib._checks import one_of, whole_number
 from corrlib._types import Floats, Ints, Seed
+from corrlib._warn import warn
 from corrlib.errors import ConvergenceWarning, CorrlibError
 from corrlib.models.arrivals.convergence import Convergence
 from corrlib.models.arrivals.em import Run
@@ -106,7 +106,7 @@ class Fitter:
                 f"max_iterations, or tolerance from {self.tolerance:g}"
             )
             message = f"EM stopped after {report.iterations} iterations, with {cause}"
-            warnings.warn(message, ConvergenceWarning, stacklevel=3)
+            warn(message, ConvergenceWarning)
         return D0, D, report
 
     def _search(

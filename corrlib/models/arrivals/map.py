@@ -152,14 +152,14 @@ class MAP(BMAP, tag="map"):
         if one_of("method", method, ("likelihood", "queue")) == "queue":
             if shape is not None or structure != "erlang":
                 raise CorrlibError('method="queue" has no shape or structure; leave them out')
-            gaps, report = positive_gaps(table, gap_at, warn=True), None
+            gaps, report = positive_gaps(table, gap_at, announce=True), None
             D0, D1 = calibrate(table, gaps, 32 if order is _UNSTATED else order, loads)
         elif loads is not None:
             raise CorrlibError('loads belongs to method="queue"; add that, or leave loads out')
         else:
             options = structure, shape, restarts, max_iterations, tolerance
             fitter = Fitter(order, *options, progress=progress, rng=rng)
-            gaps = positive_gaps(table, gap_at, warn=True)
+            gaps = positive_gaps(table, gap_at, announce=True)
             marks = np.zeros(len(gaps), dtype=np.int64)
             D0, (D1,), report = fitter.fit(gaps, marks, 1, table.bounds)
         rest, roles = emissions.column_order(table, gap_at)

@@ -1,12 +1,11 @@
 """Finding the gaps in a trace."""
 
-import warnings
-
 import numpy as np
 
 from corrlib._roles import possible_gaps
 from corrlib._table import Table, as_table, require_scale
 from corrlib._types import Floats, Name
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.models.arrivals.grid import spread_ties
 
@@ -26,7 +25,7 @@ def with_gaps_named(table: Table, name: Name | None) -> tuple[Table, int]:
     return table, table.gap
 
 
-def positive_gaps(table: Table, index: int, *, warn: bool) -> Floats:
+def positive_gaps(table: Table, index: int, *, announce: bool) -> Floats:
     """The gaps, with ties spread over a tick of the clock."""
     column, gaps = table.columns[index], table.values[index]
     if column.is_categorical or gaps.min() < 0 or not gaps.any():
@@ -38,12 +37,11 @@ def positive_gaps(table: Table, index: int, *, warn: bool) -> Floats:
         )
     require_scale(table.select([index]))
     zeros = np.count_nonzero(gaps == 0)
-    if warn and zeros:
-        warnings.warn(
+    if announce and zeros:
+        warn(
             f"column {column.name!r} is zero in {zeros:,} of {len(gaps):,} rows, which an arrival "
             "process cannot fit, so arrivals at one time were spread over the least positive gap, "
             f"{gaps[gaps > 0].min():g}; the markov model keeps zeros as they are",
             RepairWarning,
-            stacklevel=3,
         )
     return spread_ties(gaps, table.bounds)

@@ -1,13 +1,12 @@
 """From a record of arrivals to the parts of a calendar model."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
 
 from corrlib._column import Column
 from corrlib._table import GAPS, Table
 from corrlib._types import Floats
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.models import family
 from corrlib.models.base import plain_fit
@@ -30,11 +29,10 @@ def assumed_starts(
     if start is None and not wanted:
         if table.columns[table.gap].unit is None or _longest(table) < 2 * clock.day:
             return None
-        warnings.warn(
+        warn(
             "the trace has no dates, so it is taken to begin at midnight on a Monday; give start= "
             "(--option start=DATE) to put its cycle on the right days and hours",
             CorrlibWarning,
-            stacklevel=3,
         )
     return [start or MONDAY] * (len(table.bounds) - 1)
 
@@ -123,11 +121,7 @@ def warn_of_unseen(record: Record) -> None:
     if len(days) < 3:
         assumed.append("how much days differ is a guess")
     if assumed:
-        warnings.warn(
-            f"the trace covers less than a whole cycle, so {'; '.join(assumed)}",
-            CorrlibWarning,
-            stacklevel=3,
-        )
+        warn(f"the trace covers less than a whole cycle, so {'; '.join(assumed)}", CorrlibWarning)
 
 
 def within_of_events(

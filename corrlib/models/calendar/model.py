@@ -13,6 +13,7 @@ from corrlib._column import Column
 from corrlib._roles import gap_index
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Name, Seed, TraceLike
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.models import FAMILIES, family
 from corrlib.models.base import Block, Model
@@ -207,10 +208,8 @@ class Calendar(Model, tag="calendar"):
         starts = starts or fitting.assumed_starts(table, begin, clock, period is not None)
         if starts is None or not fitting.can_show_a_cycle(table, clock):
             why = "is too short to show a cycle" if starts else "has no clock (give start=)"
-            warnings.warn(
-                f"the trace {why}, so the calendar model is only its {within} model",
-                CorrlibWarning,
-                stacklevel=2,
+            warn(
+                f"the trace {why}, so the calendar model is only its {within} model", CorrlibWarning
             )
             alone = family(within).fit(table, rng=rng)
             model = cls(None, within=alone, start=starts[0] if starts else None, columns=columns)

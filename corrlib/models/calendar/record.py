@@ -11,6 +11,7 @@ from corrlib._roles import place_of
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Ints, Name, TraceLike
 from corrlib._vocabulary import UNITS
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.models.calendar.clock import (
     DAY,
@@ -202,10 +203,9 @@ def _dated_counts(
     if clocks and clocks[0].isna().any():
         raise CorrlibError(f"column {clocks[0].name!r} has rows with no time; drop those rows")
     if unused := [c for c in frame if c != column.name and not (clocks and c == clocks[0].name)]:
-        warnings.warn(
+        warn(
             f"counts describe no single arrival, so the columns {unused} are left out",
             CorrlibWarning,
-            stacklevel=2,
         )
     if clocks and clocks[0].dtype.kind == "M":
         return pd.DatetimeIndex(clocks[0]), counts
@@ -216,11 +216,10 @@ def _dated_counts(
         return origin.normalize() + pd.to_timedelta(offsets), counts
     if interval is None:
         interval = pd.Timedelta(clock.day // _rows_per_day(np.nan_to_num(counts)))
-        warnings.warn(
+        warn(
             f"the counts have no times, so each row is taken as {in_words(interval.value)}, from "
             f"{origin:%A %H:%M}; give interval= and start= (--option interval=15min) if not",
             CorrlibWarning,
-            stacklevel=2,
         )
     return pd.date_range(origin, periods=len(counts), freq=interval), counts
 
@@ -302,12 +301,11 @@ def _window(days: Ints) -> tuple[int, int]:
         held = running[1:] - running[firsts]
         last = np.flatnonzero(held >= held.max() / 2)[-1]
         distinct = distinct[firsts[last] : last + 1]
-        warnings.warn(
+        warn(
             f"a fit covers at most {_MOST_DAYS:,} days or periods, so "
             f"{len(days) - held[last]:,.0f} of the rows are left out; select the stretch that "
             "you want",
             CorrlibWarning,
-            stacklevel=2,
         )
     return int(distinct[0]), int(distinct[-1] - distinct[0] + 1)
 

@@ -1,6 +1,5 @@
 """The model: marginals joined by an empirical copula of sliding windows."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ from corrlib._checks import one_of, whole_number
 from corrlib._column import Column
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Name, Seed, TraceLike
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, ReplayWarning
 from corrlib.marginals.base import Marginal
 from corrlib.marginals.columns import columns_for, fit_marginals
@@ -249,7 +249,7 @@ class Copula(Correlated, tag="copula"):
             what = "rows have a cell to themselves that holds no other values, so are replayed"
             remedy = "lower the resolution"
         if share > _MOST_REPLAYED:
-            warnings.warn(f"{share:.0%} of the {what}; {remedy}", ReplayWarning, stacklevel=3)
+            warn(f"{share:.0%} of the {what}; {remedy}", ReplayWarning)
 
 
 def _require_room(table: Table, window: int) -> None:

@@ -1,6 +1,5 @@
 """The beta-gamma autoregression (Lewis 1981), and its fit by moments."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
@@ -9,6 +8,7 @@ import numpy as np
 from corrlib._column import Column
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Name, Seed, TraceLike
+from corrlib._warn import warn
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.marginals.base import MarginalLike
@@ -173,10 +173,9 @@ def _usable_correlation(table: Table) -> float:
         return 0.0
     measured = correlations(table, 1)[1, 0, 0]
     if measured < -2 / np.sqrt(pairs):
-        warnings.warn(
+        warn(
             f"column {table.columns[0].name!r} has the lag-1 correlation {measured:.3f}, which was "
             "clipped to 0, the least of a gamma autoregression; tes and varta can go below it",
             RepairWarning,
-            stacklevel=3,
         )
     return float(np.clip(measured, 0.0, 1 - 1 / (pairs + 1)))

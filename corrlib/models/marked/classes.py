@@ -1,6 +1,5 @@
 """Dividing a column into classes."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Ints
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, RepairWarning
 
 MAX_CLASSES = 32
@@ -63,12 +63,11 @@ def _occupied(column: Column, values: Floats, edges: Floats) -> Floats:
     used = np.flatnonzero(np.bincount(classify(values, edges)))
     kept = edges[used[1:] - 1]
     if len(kept) < len(edges):
-        warnings.warn(
+        warn(
             f"{len(edges) - len(kept)} of the {len(edges) + 1} classes hold no value of column "
             f"{column.name!r} and were dropped, which leaves the edges {kept.tolist()}; leave "
             "edges out to take them from the data",
             RepairWarning,
-            stacklevel=5,
         )
     return kept
 

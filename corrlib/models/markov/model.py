@@ -1,6 +1,5 @@
 """The probability model of Nassaj (2010, chapter 6), of any order."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
@@ -12,6 +11,7 @@ from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._table import Table, as_table, require_scale
 from corrlib._types import Floats, Ints, Name, Seed, TraceLike
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, RepairWarning, ReplayWarning
 from corrlib.models.base import Block, Model
 from corrlib.models.dependence import warn_of_lost_dependence
@@ -179,20 +179,18 @@ class Markov(Model, tag="markov"):
         )
         # 4. Say what was repaired, replayed or lost.
         if counts.added > max(0.01 * len(table), order):
-            warnings.warn(
+            warn(
                 f"{counts.added / counts.weights.sum():.0%} of the transitions were added, from "
                 "the end of a sequence to the start of the next, to keep the classes' shares; "
                 "give longer sequences or a lower order",
                 RepairWarning,
-                stacklevel=2,
             )
         once = (counts.weights.sum(axis=1) <= 1).sum() / counts.weights.sum()
         if once > 0.5:
-            warnings.warn(
+            warn(
                 f"{once:.0%} of the rows follow a history that occurs only once, so the model "
                 "replays the trace's classes; lower order or classes",
                 ReplayWarning,
-                stacklevel=2,
             )
         warn_of_lost_dependence(table, model, "copula and varta join any columns", concerning=rest)
         return model

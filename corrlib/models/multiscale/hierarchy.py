@@ -229,8 +229,9 @@ def _row_features(
     features += [_EXTREMES * standardised(np.abs(row - 0.5)[None])[0] for row in ranks]
     if queue is not None:
         gaps, work = _relative(table, queue)
-        features.append(_NET_WORK * standardised((0.65 * work - gaps).astype(np.float32)[None])[0])
+        net = (0.65 * work - gaps).astype(ranks[0].dtype)
         del gaps, work
+        features.append(_NET_WORK * standardised(net[None])[0])
     return np.stack(features, axis=1), values
 
 

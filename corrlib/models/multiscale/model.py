@@ -1,6 +1,5 @@
 """The multiscale model."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ from corrlib._checks import whole_number
 from corrlib._column import Column, as_columns
 from corrlib._table import as_table
 from corrlib._types import Name, Seed, TraceLike
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.models.base import Block, Model
 from corrlib.models.multiscale.calibration import calibrate
@@ -107,11 +107,10 @@ class Multiscale(Model, tag="multiscale"):
         memory = None if memory is None else whole_number("memory", memory, 1)
         (kept, cascade), verdict = calibrate(table, memory, np.random.default_rng(rng))
         if verdict.queue_error > _WORST_QUIET_ERROR:
-            warnings.warn(
+            warn(
                 f"the closest multiscale model has queue error {verdict.queue_error:.2f}; "
                 "if a few bursts or a trend rule the trace, fit its stretches apart",
                 FidelityWarning,
-                stacklevel=2,
             )
         return cls(table.values.T[kept], **cascade._state(), columns=table.columns)
 

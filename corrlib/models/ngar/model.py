@@ -1,6 +1,5 @@
 """The nGAR model."""
 
-import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
@@ -13,6 +12,7 @@ from corrlib._checks import one_of, whole_number
 from corrlib._column import Column, as_columns
 from corrlib._table import Table, as_table
 from corrlib._types import Floats, Name, Seed, TraceLike
+from corrlib._warn import warn
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, DivergenceError, RepairWarning
 from corrlib.marginals.base import Marginal
@@ -227,7 +227,7 @@ class NGAR(Correlated, tag="ngar"):
         fit = ranking.best_fit(fitter, candidates, innovations, np.random.default_rng(rng))
         model = cls._from_fit(fit, divergence)
         for note in fit.notes:
-            warnings.warn(note, stacklevel=3)
+            warn(note)
         if order is None and terms is None:
             warn_of_lost_dependence(fitter.trace, model, generate=lambda n: model._pilot(n, 0)[0])
         return model
@@ -398,7 +398,7 @@ class NGAR(Correlated, tag="ngar"):
                     f"{where}; build or fit the model with divergence='restart' to go on from there"
                 )
             text = f"{where}; it restarts from the row before, as it will whenever this recurs"
-            warnings.warn(text, RepairWarning, stacklevel=2)
+            warn(text, RepairWarning)
             warned = True
 
     def _pilot(self, rows: int, rng: Seed) -> tuple[Floats, int]:

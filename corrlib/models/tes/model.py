@@ -1,6 +1,5 @@
 """TES+ and TES- (Jagerman and Melamed 1992, as Nassaj 2010, section 3.1, gives them)."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
@@ -11,6 +10,7 @@ from corrlib._checks import whole_number
 from corrlib._column import Column
 from corrlib._table import as_table
 from corrlib._types import Floats, Name, Seed, TraceLike
+from corrlib._warn import warn
 from corrlib.diagnostics.correlation import correlations
 from corrlib.errors import CorrlibError, RepairWarning
 from corrlib.marginals.base import Marginal, MarginalLike
@@ -143,12 +143,11 @@ class TES(Correlated, tag="tes"):
             reached = _autocorrelation(distortion, *choice, lags)
             lag = abs(reached - target).argmax()
             if columnwise.is_real(reached[lag] - target[lag], table):
-                warnings.warn(
+                warn(
                     f"column {table.columns[i].name!r} has the autocorrelation {target[lag]:.2f} "
                     f"at lag {lag}, where the closest TES process has {reached[lag]:.2f}; "
                     "fit fewer lags, or try varta",
                     RepairWarning,
-                    stacklevel=2,
                 )
             choices.append(choice)
         found: Any = dict(zip(fitting.Choice._fields, zip(*choices, strict=True), strict=True))

@@ -1,6 +1,5 @@
 """From target correlations to a base process: steps 4 and 5 of Kriege and Buchholz's Fig. 2."""
 
-import warnings
 from collections.abc import Sequence
 from functools import cached_property
 from typing import cast
@@ -9,6 +8,7 @@ import numpy as np
 
 from corrlib._checks import one_of
 from corrlib._types import Floats, Name
+from corrlib._warn import warn
 from corrlib.errors import FidelityWarning, RepairWarning
 from corrlib.models.transformed.correlation_map import CorrelationMap
 from corrlib.models.transformed.targets import BaseOrder, Targets, autoregressive_order
@@ -141,7 +141,7 @@ class Match:
             )
             found.append((text, FidelityWarning))
         for text, category in found:
-            warnings.warn(text, category, stacklevel=4)
+            warn(text, category)
 
 
 def _place(names: Sequence[Name], h: np.intp, i: np.intp, j: np.intp) -> str:

@@ -1,12 +1,11 @@
 """Choosing a phase-type distribution for each column: step 1 of the fit."""
 
-import warnings
-
 import numpy as np
 
 from corrlib._checks import one_of
 from corrlib._column import Column
 from corrlib._types import Floats
+from corrlib._warn import warn
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.marginals.base import Marginal
 from corrlib.phasetype import FiniteSupport, fit_discrete, fit_hyper_erlang
@@ -50,11 +49,10 @@ def fit_phase_type(
     # 4. Failing that, a discrete form on many values.
     binned = exact if exact.order <= _BINS else _binned(values)
     if not column.is_integer:
-        warnings.warn(
+        warn(
             f"column {column.name!r} {why}, so it takes a discrete distribution on "
             f"{binned.order:,} values; VARTA would keep it continuous",
             FidelityWarning,
-            stacklevel=3,
         )
     return binned
 

@@ -80,8 +80,8 @@ class Report:
             The heading; by default the file's name.
         """
         found, model = self._found, self.model
-        ahead = self._week and verdict.next_week(self._week)
-        ahead = ahead or (self._range and verdict.another_period(self._range))
+        ahead = verdict.next_week(self._week) if self._week else None
+        ahead = ahead or (verdict.another_period(self._range) if self._range else None)
         if found is None:
             assert ahead is not None
             matters, trust = verdict.of_counts(ahead, self._doubts)
