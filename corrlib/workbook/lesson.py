@@ -346,6 +346,9 @@ class Lesson:
             text = f"Synthetic stand-in, not {' or '.join(self._stand_ins)}"
             style = {"color": "#B34700", "weight": "bold", "parse_math": False}
             label = figure.text(0.5, -0.01, text, ha="center", va="top", fontdict=style)
+            for legend in figure.legends:  # or one at the foot follows the crop onto the label
+                if legend.get_bbox_to_anchor() is figure.bbox:
+                    legend.set_bbox_to_anchor((0, 0, 1, 1), figure.transFigure)
         picture = display.png(figure)
         if label is not None:
             label.remove()

@@ -151,6 +151,20 @@ def test_a_stand_in_is_announced_and_never_reproduces(lesson, capsys, monkeypatc
     assert after.height > before.height  # the label below it
 
 
+@pytest.mark.usefixtures("no_real_traces")
+def test_the_stand_in_label_is_clear_of_a_legend_at_the_foot(lesson, monkeypatch, tmp_path):
+    monkeypatch.setenv("CORRLIB_FIGURES", str(tmp_path))
+    lesson.data("nasa-ipsc", rows=101)
+    figure, ax = plots.subplots()
+    ax.plot([], [], color="#0000FF", linewidth=6, label="a line")
+    figure.legend(loc="outside lower center")
+    lesson.figure(figure, "foot")
+    picture = Image.open(io.BytesIO((tmp_path / "99_test_foot.png").read_bytes()))
+    pixels = np.asarray(picture.convert("RGB"), dtype=int)
+    redness = pixels[..., 0] - pixels[..., 2]
+    assert np.nonzero(redness < -200)[0].max() < np.nonzero(redness > 100)[0].min()
+
+
 def test_a_figure_is_saved_only_on_request(lesson, monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     lesson.figure(plots.subplots()[0], "shown")
