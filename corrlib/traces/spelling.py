@@ -2,6 +2,8 @@
 
 import re
 
+_WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+
 
 def _number(decimal: str, thousands: str) -> str:
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{thousands} '’][0-9]{{3}})+)"
@@ -69,3 +71,9 @@ def is_date(text: str) -> bool:
 def is_clock(text: str) -> bool:
     """Whether ``text`` is a time of day, or a duration such as 1:02:03 or 1-02:03:04."""
     return bool(_IS_CLOCK.fullmatch(text) or _IS_DAYS.fullmatch(text))
+
+
+def weekday(cell: str | None) -> int:
+    """0 for Monday or Mon, and -1 for what is no weekday."""
+    word = (cell or "").strip(". ").lower()
+    return next((i for i, day in enumerate(_WEEKDAYS) if word[1:] and day.startswith(word)), -1)

@@ -269,3 +269,72 @@ def test_counts_with_no_dates_or_by_queue(read, advised):
     assert [part["n"].tolist() for part in read(long, counts="n", group="queue")] == [[*CALLS]] * 2
     with pytest.raises(CorrlibError, match="'-1' in line 2, and cannot be negative"):
         read(csv(time=HOURS, n=CALLS - 1), counts="n")
+
+
+QUARTERS = pd.date_range("2025-03-16", periods=9 * 96, freq="15min")  # from a Sunday
+QUARTERS = QUARTERS[(QUARTERS.hour >= 8) & (QUARTERS.hour < 18) & (QUARTERS.dayofweek != 5)]
+OFFERED = np.arange(len(QUARTERS)) * 7 % 11
+
+
+@pytest.mark.parametrize("name", ["Interval", "Time Interval", "Period", "Service window"])
+@pytest.mark.parametrize("form", ["%H:%M", "%I:%M %p", "%H:%M-%H:%M"])
+def test_the_slots_of_a_day_are_times_under_any_name(advised, name, form):
+    slots = {name: QUARTERS.strftime(form)}
+    dated = advised(csv(Date=QUARTERS.date, **slots, calls=OFFERED), "evenly spaced, 15 min")
+    assert dated.to_dict("list") == {"time": [*QUARTERS], "calls": [*OFFERED]}
+    day = advised(csv(**{name: slots[name][:40]}, calls=OFFERED[:40]), "evenly spaced, 15 min")
+    assert day["time"].tolist() == [*(QUARTERS[:40] - QUARTERS[0].floor("D"))]
+
+
+@pytest.mark.parametrize("form", ["%A", "%a"])
+def test_counts_keep_their_weekdays(advised, read, form):
+    table = pd.DataFrame({"Day": QUARTERS.strftime(form), "Interval": QUARTERS.strftime("%H:%M")})
+    table["calls"] = OFFERED
+    times = advised(table.to_csv(index=False), "evenly spaced")["time"]
+    assert (times - times[0]).tolist() == [*(QUARTERS - QUARTERS[0])]
+    assert times.dt.strftime("%a %H:%M").tolist() == [*QUARTERS.strftime("%a %H:%M")]
+    by_slot = table[40:240].sort_values("Interval", kind="stable").to_csv(index=False)
+    assert read(by_slot, counts="calls")["calls"].tolist() == [*OFFERED[40:240]]
+
+
+@pytest.mark.parametrize("form", ["%H:%M", "%H%M"])
+def test_empty_slots_may_have_no_row(read, form):
+    times, calls = QUARTERS[OFFERED > 2], OFFERED[OFFERED > 2]
+    counts = read(csv(Date=times.date, Interval=times.strftime(form), n=calls), counts="n")
+    assert counts.to_dict("list") == {"time": [*times], "n": [*calls]}
+
+
+def test_lengths_in_whole_quarters_are_no_slots(read, day):
+    lengths = np.random.default_rng(0).choice([15, 30], len(day.times))
+    trace = read(csv(arrival=day.times, duration=[f"00:{m}:00" for m in lengths]))
+    assert trace["duration"].tolist() == [*(60 * lengths[1:])]
+
+
+@pytest.mark.parametrize("names", [("Mon", "Tue"), ("2025-03-17", "2025-03-18")])
+def test_one_column_of_a_grid_of_counts_is_doubted(read, names):
+    grid = csv(Interval=QUARTERS[:40].strftime("%H:%M"), **dict.fromkeys(names, OFFERED[:40]))
+    (doubt,) = doubts(read(grid, counts=names[0]))
+    assert "of 2 that are named by a day or a time" in doubt
+
+
+def test_a_date_beside_the_time_parts_the_days(read, times):
+    days = read(csv(Date=times.date, Arrival=times.time), group="Date")
+    real = [part.diff().dt.total_seconds()[1:] for _, part in times.to_series().groupby(times.date)]
+    assert [day["interarrival"].tolist() for day in days] == [gaps.tolist() for gaps in real]
+
+
+@pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Chicago", "America/Santiago"])
+def test_gaps_lead_to_the_local_times_after_summer_time(read, zone):
+    wall = pd.date_range("2025-03-03 08:00", periods=200, freq="361min")
+    times = wall.tz_localize(zone, nonexistent="NaT", ambiguous="NaT").dropna()
+    trace = read(csv(time=times.strftime("%Y-%m-%dT%H:%M:%S%z")))
+    again = recorded_roles(trace).start + pd.to_timedelta(trace["interarrival"].cumsum(), "s")
+    assert again.dt.tz_localize(None).tolist() == [*times[1:].tz_localize(None)]
+
+
+def test_a_length_of_time_is_likelier_work_than_a_bare_number(read, day):
+    bare = {"Age": day.stays % 90, "hour": day.stays % 24}
+    timed = read(csv(arrival=day.times, **bare, **{"Consultation (min)": day.stays % 31}))
+    assert recorded_roles(timed).work == "Consultation (min)"
+    sized = read(csv(arrival=day.times, size=day.stays, lookup_ms=day.stays % 31))
+    assert recorded_roles(sized).work == "size"

@@ -177,6 +177,13 @@ def test_nginx_is_said_to_log_the_end(read, day):
     assert "logged at the end" in " ".join(how_read(read(written("nginx", day))))
 
 
+@pytest.mark.filterwarnings("error")
+def test_requests_that_overlap_are_sorted_without_a_warning(read):
+    line = '::1 - - [03/Jun/2025:10:00:0{} +0000] "GET / HTTP/1.1" 200 5 "-" "-" {}\n'
+    trace = read(line.format(5, "0.500") + line.format(6, "3.000") + line.format(8, "0.250"))
+    assert trace["interarrival"].tolist() == [1.5, 3.25]
+
+
 def test_iis_may_change_its_fields(quiet):
     rows = "date time sc-bytes\n2025-03-17 08:00:00 5\n2025-03-17 08:00:02 6\n"
     later = "date time cs-method sc-bytes\n2025-03-17 08:00:09 GET 7\n2025-03-17 08:00:10 GET\n"

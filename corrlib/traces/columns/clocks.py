@@ -1,10 +1,12 @@
 """A column of timestamps as exact ticks, with its unit and its origin."""
 
 import math
+import zoneinfo
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
 from corrlib._types import Floats, Ints
@@ -29,6 +31,13 @@ _EPOCHS = {
     **{f"{UNITS[u][0]} since 1970": (UNITS[u][1], 0, _SINCE_1970) for u in ("s", "ms", "us", "ns")},
 }
 _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# Many zones share each rule of summer time; these are tried first.
+_USUAL_ZONES = (
+    *(f"Europe/{city}" for city in ("London", "Berlin", "Helsinki")),
+    *(f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles")),
+    "Australia/Sydney",
+    "Pacific/Auckland",
+)
 
 Rows = Ints | slice
 
@@ -77,6 +86,24 @@ class Clock:
         if ticks.dtype.kind == "f" or each.denominator > 1:
             return first + np.rint(ticks * float(each)).astype(np.int64)
         return first + ticks * each.numerator
+
+    def instants(self, rows: Ints) -> pd.DatetimeIndex:
+        """The times of these rows in UTC."""
+        return pd.to_datetime(replace(self, ahead=0).wall(rows), utc=True)
+
+    def zone(self, rows: Rows) -> str | None:
+        """A time zone whose offset from UTC changes as that of these rows does, if theirs does."""
+        if isinstance(self.ahead, int) or not np.ptp(self.ahead[rows]):
+            return None
+        changes = np.flatnonzero(np.diff(self.ahead[rows]))[:100]
+        telling = np.arange(len(self.ticks))[rows][[0, *changes, *changes + 1, -1]]
+        instants, wall = self.instants(telling), pd.to_datetime(self.wall(telling))
+
+        def fits(zone: str) -> bool:
+            return instants.tz_convert(zoneinfo.ZoneInfo(zone)).tz_localize(None).equals(wall)
+
+        usual = next(filter(fits, _USUAL_ZONES), None)
+        return usual or next(filter(fits, sorted(zoneinfo.available_timezones())), None)
 
     def since(self, other: "Clock") -> Floats:
         """The seconds from ``other`` to this clock in each row, and NaN where one is unknown."""

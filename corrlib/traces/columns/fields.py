@@ -62,8 +62,21 @@ class Field:
 
     @property
     def meaning(self) -> str:
-        """What the name says."""
-        return meaning(self.name) if self.is_named else "unknown"
+        """What the name says, unless the cells are the slots of a day, as under "Interval"."""
+        named = meaning(self.name) if self.is_named else "unknown"
+        return "stamp" if named in ("measure", "unknown") and self.is_slots else named
+
+    @cached_property
+    def is_slots(self) -> bool:
+        """Whether the cells are times of day that go on in equal steps: 08:00, 08:15, 08:30."""
+        if self.kind != "clock" or np.nanmax(self.values) > 86400 or (self.values % 60 > 0).any():
+            return False
+        steps = np.diff(self.values)
+        steps = steps[abs(steps) > 0]
+        if len(steps) < 3:
+            return False
+        usual = np.median(steps)  # empty slots may have no row
+        return bool(np.mean(steps == usual) >= 0.5 and np.mean(steps * usual > 0) >= 0.75)
 
     def mentions(self, words: re.Pattern[str]) -> bool:
         """Whether the name has one of ``words``."""
@@ -113,7 +126,7 @@ class Field:
         if share >= 0.9 or (share >= 0.5 and (len(words) == 1 or values > 20)):
             return True
         few = len(set(words)) <= 5 and not re.search(r"\d", "".join(words))
-        return few and (values > 10 or (values > 1 and self.meaning == "measure"))
+        return few and (values > 10 or (values > 1 and meaning(self.name) == "measure"))
 
     @cached_property
     def kind(self) -> str:

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from corrlib._types import Ints
-from corrlib._vocabulary import DATE
+from corrlib._vocabulary import DATE, DIFFERENCE
 from corrlib.traces.columns.fields import TEXT, Field, spread
 from corrlib.traces.wording import option
 
@@ -36,7 +36,8 @@ def unpack_dates(fields: list[Field]) -> None:
                 _unpack_date(field, after)
         days = [i for i, field in enumerate(fields) if field.is_days]
         for i, field in enumerate(fields):
-            if field in allowed and (field.meaning != "unknown" or i - 1 in days):
+            slots = field.reading.counts not in (None, field.name) and field.mentions(DIFFERENCE)
+            if slots or (field in allowed and (field.meaning != "unknown" or i - 1 in days)):
                 _unpack_time(field, beside_date=bool(days))
 
 

@@ -14,6 +14,7 @@ from corrlib.traces.columns.packed import unpack_dates
 from corrlib.traces.columns.units import shed_unit
 from corrlib.traces.formats.source import Source
 from corrlib.traces.options import Reading
+from corrlib.traces.spelling import weekday
 from corrlib.traces.wording import quoted
 
 
@@ -25,6 +26,7 @@ def as_fields(source: Source, reading: Reading) -> list[Field]:
         shed_unit(field)
     fields = _with_date_from_parts(fields)
     unpack_dates([field for field in fields if field.name not in source.labels])
+    _date_weekdays(fields, reading)
     return _with_dates_joined(_with_time_from_parts(fields))
 
 
@@ -91,6 +93,22 @@ def _with_date_from_parts(fields: list[Field]) -> list[Field]:
     return _merged(fields, parts, cells.fill_null(""), "date")
 
 
+def _date_weekdays(fields: list[Field], reading: Reading) -> None:
+    """Where the intervals of a table have weekdays and no dates, give them those of any week."""
+    time = next((f for f in fields if f.is_slots), None)
+    if time is None and reading.counts is not None:
+        time = _parts([field for field in fields if field.kind == "number"]).get("hour")
+    if time is None or any(field.kind == "date" for field in fields):
+        return
+    for field in fields:
+        if field.kind == "text" and field.share(lambda cell: weekday(cell) >= 0) > 0.9:
+            days = np.array([weekday(cell) for cell in field.encoded.dictionary.to_pylist()])
+            days = days[field.codes]
+            weeks = np.cumsum([0, *((np.diff(days) < 0) & (np.diff(time.values) < 0))])
+            dates = np.datetime64("2001-01-01", "s") + (days + 7 * weeks).astype("m8[D]")
+            return field.respell(pa.array(dates, mask=days < 0), "made up to fit the weekdays")
+
+
 def _has_clock(fields: list[Field]) -> bool:
     return "hour" in _parts(fields) or any(field.kind == "clock" for field in fields)
 
@@ -128,10 +146,11 @@ def _with_dates_joined(fields: list[Field]) -> list[Field]:
         rest = [f for f in free if f is not main and len(days) == 1]
         for clock in [main, *(f for f in rest if f.mentions(EVENT) or _go_together(f, main))]:
             clock.day, clock.kind = day, "date"
-        main.aliases += [*day.aliases, f"{day.name} {main.name}"]
+        parts = str(day.reading.group).strip().casefold() == day.name.casefold()
+        main.aliases += [*([] if parts else day.aliases), f"{day.name} {main.name}"]
         if not main.mentions(EVENT):
             main.name = main.aliases[-1]
-        fields = [field for field in fields if field is not day]
+        fields = [field for field in fields if field is not day or parts]
     return fields
 
 

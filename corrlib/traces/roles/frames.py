@@ -29,6 +29,7 @@ from corrlib.traces.roles.values import (
     values_of,
     without_twins,
 )
+from corrlib.traces.spelling import is_clock, is_date, weekday
 from corrlib.traces.wording import counted, listed, option
 
 TIME = "time"
@@ -124,7 +125,8 @@ def _events(
         reading.note(f"read as categories: {listed(labels)}")
     lost = np.arange(len(firsts)) * (GAPS in leading)  # the rows that only started a clock
     frames, gap = _parted(columns, firsts - lost), None if reading.clock else roles.gap
-    for frame, start in zip(frames, _starts(clock, _numbers(events, firsts)), strict=True):
+    starts = _starts(None if reading.clock else clock, events, firsts, reading)
+    for frame, start in zip(frames, starts, strict=True):
         record_roles(frame, gap=gap, work=roles.work, units=units, start=start)
     count = sum(map(len, frames)) + len(firsts) * (GAPS in leading)
     frames = [frame for frame in frames if len(frame)]
@@ -146,10 +148,19 @@ def _between(time: Field, events: Rows, firsts: Ints, gap: int) -> str:
     return "between " + " and ".join(map(time.source.where, _numbers(events, [after - 1, after])))
 
 
-def _starts(clock: Clock | None, rows: Ints) -> list[pd.Timestamp | None]:
-    """The local times of these rows, where the file has real dates."""
+def _starts(
+    clock: Clock | None, events: Rows, firsts: Ints, reading: Reading
+) -> list[pd.Timestamp | None]:
+    """The local time at which each sequence begins, where the file has real dates.
+
+    True gaps lead to the right local times after a change to summer time only in a time zone.
+    """
+    rows = _numbers(events, firsts)
     if clock and clock.is_dated and not clock.unsure_of_day:
         with suppress(OverflowError):
+            if zone := clock.zone(events):
+                reading.note(f"the offset from UTC changes, as it does in the time zone {zone}")
+                return list(clock.instants(rows).tz_convert(zone))
             return list(pd.to_datetime(clock.wall(rows)))
     return [None] * len(rows)
 
@@ -179,12 +190,21 @@ def _counts(
             reading.note(f"{time} has the end of each interval, and {TIME!r} its start")
             columns[TIME] = columns[TIME] - np.median(np.diff(columns[TIME]))
     name = list(columns)[-1]
+    if (spread := [n for n in counts.source.names if _names_a_time(n)])[1:] and name in spread:
+        reading.doubt(
+            f"only {counts} is counted, of {len(spread)} that are named by a day or a time; to "
+            "use them all, rearrange the table with a row for each interval"
+        )
     columns[name] = narrowed(counts, amounts)
     reading.note(f"{counts} counts the arrivals of each interval")
     frames = _parted(columns, firsts)
     for frame in frames:
         record_roles(frame, counts=name)
     return frames, overview_of_counts(frames, name)
+
+
+def _names_a_time(name: str) -> bool:
+    return bool(is_clock(name) or is_date(name) or weekday(name) >= 0)
 
 
 def _numbers(rows: Rows, places: Ints | list[int]) -> Ints:

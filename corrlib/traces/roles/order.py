@@ -209,7 +209,8 @@ class Timeline:
 
         # Dates place each row beyond doubt. Any other clock may have started again.
         if time.source.may_be_unordered or time.kind == "date" or self.clock.is_dated:
-            (reading.note if reading.sort else reading.warn)(f"sorted the rows by time: {fact}")
+            expected = reading.sort or time.source.taken  # as where ends were logged
+            (reading.note if expected else reading.warn)(f"sorted the rows by time: {fact}")
         elif self._follows_the_ends():
             reading.note(f"sorted the rows, which were written as they ended: {fact}")
         elif reading.counts is not None and self._is_daily:

@@ -6,7 +6,7 @@ import pandas as pd
 from corrlib._column import Column
 from corrlib._roles import Roles, assign_roles, roles_of
 from corrlib._types import Floats, Name
-from corrlib._vocabulary import DIFFERENCE, UNITS, unit_called, work_rank
+from corrlib._vocabulary import DIFFERENCE, EVENT, UNITS, date_part, unit_called, work_rank
 from corrlib.errors import CorrlibError
 from corrlib.traces.columns.clocks import Rows
 from corrlib.traces.columns.fields import Field
@@ -61,6 +61,9 @@ def roles_and_units(values: Values, plan: Plan) -> tuple[Roles, dict[Name, str]]
     taken = plan.kept[0].source.taken
     size = size or (taken if field_called(taken, numeric) else None)
     if plan.time:
+        # Of names that say nothing of work, "Consultation (min)" is likelier than "Age".
+        lasting = {field.name for field in numeric if _is_length_of_time(field)}
+        columns.sort(key=lambda column: column.name not in lasting)
         columns, gap, units[GAPS] = [Column(GAPS, nonnegative=True), *columns], GAPS, "s"
     roles = roles_of(assign_roles(columns, gap, size, units=units))
     # A column that never changes, such as the number of the only disk, is no one's work.
@@ -78,6 +81,11 @@ def roles_and_units(values: Values, plan: Plan) -> tuple[Roles, dict[Name, str]]
         units[own.name] = own.reading.time_unit
         roles = roles._replace(gap_unit=own.reading.time_unit)
     return roles._replace(gap_unit=roles.gap_unit if roles.gap_unit in UNITS else None), units
+
+
+def _is_length_of_time(field: Field) -> bool:
+    dated = date_part(field.name) or field.mentions(EVENT)
+    return work_rank(field.name) == 2 and field.time_unit in ("ms", "s", "min") and not dated
 
 
 def tell_of_units(values: Values, roles: Roles) -> None:
