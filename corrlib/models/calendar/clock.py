@@ -98,6 +98,11 @@ def zone_of(time: pd.Timestamp) -> str | None:
 
 def moment(name: str, value: Moment) -> pd.Timestamp:
     """``value`` as a timestamp."""
+    if isinstance(value, str) and re.match(r"\s*((0?[1-9]|1[0-2])[./-]){2}\d", value):
+        raise CorrlibError(
+            f"{name} must be a date with the year first, such as 2025-03-04, since {value!r} "
+            "does not say which is the month"
+        )
     try:
         dated = not isinstance(value, str) or re.search(r"\d{4}", value)
         time = pd.Timestamp(value) if dated and not isinstance(value, int | float) else None

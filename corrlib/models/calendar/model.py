@@ -238,10 +238,7 @@ class Calendar(Model, tag="calendar"):
     def profile(self) -> pd.DataFrame:
         """Arrivals per hour by time of day and weekday, in the week after the trace."""
         pattern = self._cycle()
-        means, week, end = pattern.means, pattern.clock.week, pattern.level.end
-        if self._seed is not None:
-            means = np.roll(pattern.expected(end, week, self._slow()), end, axis=0)
-        return to_table(means, pattern.clock)
+        return to_table(self._next_cycle(pattern), pattern.clock)
 
     @property
     def unusual(self) -> pd.DataFrame:
@@ -330,6 +327,11 @@ class Calendar(Model, tag="calendar"):
         pattern = self._cycle()
         clock = pattern.clock
         means, _ = from_table(profile, pd.Timedelta(clock.day * clock.week))
+        wanted = means
+        # A scenario's own factors are part of its profile: take them out, by hour and then by day.
+        for _ in range(0 if self._seed is None else 2):
+            drawn = self._next_cycle(pattern.replace(means=means))
+            means = means * np.divide(wanted, drawn, out=np.ones_like(drawn), where=drawn > 0)
         return self._replace(profile=pattern.replace(means=means))
 
     @classmethod
@@ -435,6 +437,13 @@ class Calendar(Model, tag="calendar"):
 
     def _slow(self) -> np.random.Generator | None:
         return None if self._seed is None else np.random.default_rng(self._seed)
+
+    def _next_cycle(self, pattern: Pattern) -> Floats:
+        """The means of the cycle after the trace, with what a scenario has drawn for it."""
+        if self._seed is None:
+            return pattern.means
+        end = pattern.level.end
+        return np.roll(pattern.expected(end, pattern.clock.week, self._slow()), end, axis=0)
 
     def _cycle(self) -> Pattern:
         if self._pattern is None:

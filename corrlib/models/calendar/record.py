@@ -163,6 +163,12 @@ def record_counts(
             raise CorrlibError("one row does not show how long an interval is; give interval=")
         interval = pd.Timedelta(int(pd.Series(steps).mode().iloc[0]))
     width = interval.value
+    if width >= clock.day:
+        warn(
+            f"counts per {in_words(width)} do not show when arrivals come within that time, so "
+            "they are spread evenly, over nights too; give finer counts, or edit the profile",
+            CorrlibWarning,
+        )
     walls = [clock.wall(times) for times in instants]
     spans = [(w.min(), w.max() + width) for w in walls]
     shifts = _shifts(spans, clock)
@@ -218,7 +224,8 @@ def _dated_counts(
         interval = pd.Timedelta(clock.day // _rows_per_day(np.nan_to_num(counts)))
         warn(
             f"the counts have no times, so each row is taken as {in_words(interval.value)}, from "
-            f"{origin:%A %H:%M}; give interval= and start= (--option interval=15min) if not",
+            f"{origin:%A %H:%M}; give interval= and start= (--option interval=15min) if not, "
+            "or add a column of times if the rows skip closed hours",
             CorrlibWarning,
         )
     return pd.date_range(origin, periods=len(counts), freq=interval), counts
@@ -289,6 +296,12 @@ def _shifts(spans: list[tuple[int, int]], clock: Clock) -> Ints:
     for k in sorted(range(len(spans)), key=spans.__getitem__):
         shifts[k] = max(0, -((spans[k][0] - end) // cycle)) * cycle
         end = spans[k][1] + shifts[k]
+    if shifts.any() and not 0 <= min(spans)[0] < DAY:  # sequences with no dates all start alike
+        warn(
+            "the sequences overlap in time, so they are laid end to end at later dates, and the "
+            "model is of an average one; for their sum, fit them as one trace, without --group",
+            CorrlibWarning,
+        )
     return shifts
 
 

@@ -417,3 +417,30 @@ def test_a_crowded_hour_has_the_short_jobs_that_crowded_hours_had():
     hours = model.between(NEXT, NEXT + 28 * DAY, rng=0).resample("h", on="time")["work"]
     assert hours.mean()[hours.size() > 80].mean() < 10
     assert hours.mean()[hours.size() < 25].mean() > 90
+
+
+def test_a_scenario_takes_a_profile_as_it_is_given():
+    scenario = cl.Calendar.fit(poisson(), rng=0).scenario(3)
+    edited = scenario.profile.assign(Sun=scenario.profile["Mon"], Tue=0.0)
+    pd.testing.assert_frame_equal(scenario.with_profile(edited).profile, edited)
+
+
+def test_a_log_keeps_its_opening_hours_through_summer_time(tmp_path):
+    events = poisson(days=42)
+    events["time"].dt.floor("s").dt.tz_localize("Europe/Berlin").to_csv(tmp_path / "log.csv")
+    profile = cl.fit(cl.read_trace(tmp_path / "log.csv"), "calendar", rng=0).profile["Mon"]
+    assert profile[:"07:59"].sum() == profile["18:00":].sum() == 0
+    assert profile["17:00"] == pytest.approx(60, rel=0.2)
+
+
+def test_sequences_side_by_side_are_not_added_up():
+    with pytest.warns(CorrlibWarning, match="overlap in time"):
+        model = cl.Calendar.fit([poisson(wave, 7, seed) for seed in (0, 1)], rng=0)
+    assert model.profile.mean().mean() == pytest.approx(40, rel=0.05)
+
+
+def test_daily_counts_are_said_to_fill_the_night():
+    days = poisson().resample("1D", on="time").size().rename("calls").reset_index()
+    with pytest.warns(CorrlibWarning, match="spread evenly, over nights too"):
+        monday = cl.Calendar.fit(days, counts="calls", rng=0).profile["Mon"]
+    assert monday["03:00"] == pytest.approx(monday["11:00"])
