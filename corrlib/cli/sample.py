@@ -8,11 +8,12 @@ from typing import IO, TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from corrlib._checks import whole_number
+from corrlib._checks import one_of, whole_number
 from corrlib._files import atomic_write
+from corrlib._warn import warn
 from corrlib.cli.options import Seed
 from corrlib.cli.output import check_output, until_pipe_closes
-from corrlib.errors import CorrlibError
+from corrlib.errors import CorrlibError, CorrlibWarning
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,7 +75,9 @@ def sample(
         "output_size": output_size,
         "overhead": overhead,
     }
-    if format == "rates":
+    from corrlib.simulators.writers import FORMATS
+
+    if one_of("--format", format, [*FORMATS, "rates"]) == "rates":
         if any(value is not None for value in options.values()):
             raise CorrlibError("a table of rates has no columns to name; leave those options out")
     elif interval is not None:
@@ -90,6 +93,7 @@ def sample(
     from corrlib.models.storage import load
 
     model = load(path)
+    period = {"start": start} if duration is None else _period(model, start, duration)
     if rate is not None:
         model = model.scaled(rate=rate)
     if scenario:
@@ -102,10 +106,9 @@ def sample(
         if format == "rates":
             from corrlib.simulators.rates import write_rates
 
-            period = {"start": start} if duration is None else _period(model, start, duration)
             write_rates(model, handle, interval=interval, **period)
         elif duration is not None:
-            _write_period(model, handle, start, duration, seed, format, options)
+            _write_period(model, handle, period, start is not None, seed, format, options)
         else:
             from corrlib.simulators.writers import write_model
 
@@ -137,34 +140,46 @@ def _period(model: "Model", start: str | None, duration: str) -> dict[str, Any]:
 def _write_period(
     model: "Model",
     handle: IO[bytes],
-    start: str | None,
-    duration: str,
+    period: dict[str, Any],
+    start_given: bool,
     seed: int | None,
     format: str,
     options: dict[str, Any],
 ) -> None:
     """The rows of a period: with dates from a calendar model or a given start, else with gaps."""
     from corrlib.models.base import schema
+    from corrlib.models.calendar.clock import in_words
     from corrlib.models.calendar.model import Calendar, dated, frames_until
     from corrlib.simulators.source import require_time
     from corrlib.simulators.writers import write_rows
 
-    period = _period(model, start, duration)
     if model.roles.gap is None and not isinstance(model, Calendar):
         raise CorrlibError(
             f"none of the columns {list(model.columns)} is known to hold gaps, so the rows have no "
             "duration; give -n, or fit the model with --gap"
         )
     require_time(model, None)
-    if not isinstance(model, Calendar) and start is None:
-        frames = _lasting(model, (period["end"] - period["start"]).value, seed)
+    if not isinstance(model, Calendar) and not start_given:
+        length = (period["end"] - period["start"]).value
+        frames = _some(_lasting(model, length, seed), f"in {in_words(length)}")
         write_rows(schema(model), frames, handle, format=format, **options)
         return
     timed = dated(
         model if isinstance(model, Calendar) else Calendar(None, within=model), period["start"]
     )
-    frames = frames_until(timed, period["end"], seed)
+    when = f"from {period['start']:%a %Y-%m-%d %H:%M:%S} to {period['end']:%a %Y-%m-%d %H:%M:%S}"
+    frames = _some(frames_until(timed, period["end"], seed), when)
     write_rows(schema(timed), frames, handle, format=format, start=timed.start, **options)
+
+
+def _some(frames: Iterator["pd.DataFrame"], when: str) -> Iterator["pd.DataFrame"]:
+    """The frames, with a warning if they hold no row, as a closed day does."""
+    rows = 0
+    for frame in frames:
+        rows += len(frame)
+        yield frame
+    if not rows:
+        warn(f"nothing arrives {when}; check --start and --duration", CorrlibWarning)
 
 
 def _lasting(model: "Model", nanoseconds: float, seed: int | None) -> Iterator["pd.DataFrame"]:

@@ -45,6 +45,8 @@ class Ns3(Format):
             option = "size= (--size), which also takes a number of bytes"
             self._size = work_column(columns, options.size, gap, option)
             if options.size is None and self._size.unit in UNITS:
+                self._size = next((c for c in columns if c.unit == "bytes"), self._size)
+            if options.size is None and self._size.unit in UNITS:
                 self._advice.append(
                     f"column {self._size.name!r} holds times, but was written as bytes; choose "
                     f"another with {option}"

@@ -12,6 +12,7 @@ from corrlib._checks import one_of, whole_number
 from corrlib._column import Column
 from corrlib._files import atomic_write
 from corrlib._roles import assign_roles
+from corrlib._table import GAPS
 from corrlib._types import Name, Seed
 from corrlib._warn import warn
 from corrlib.errors import CorrlibError, FidelityWarning
@@ -117,9 +118,10 @@ def write_rows(
     _refuse_unused(options, kind.takes)
     dated = next((c for c in columns if c.dtype.startswith("datetime")), None)
     if kind.needs_gaps and dated is not None:
-        gaps = Column(dated.name, nonnegative=True, role="gap", unit="s")
+        name = dated.name if any(c.name == GAPS for c in columns) else GAPS
+        gaps = Column(name, nonnegative=True, role="gap", unit="s")
         columns = assign_roles([gaps if c is dated else c for c in columns], gaps.name)
-        frames = _as_gaps(frames, dated.name, start)
+        frames = (f.rename(columns={dated.name: name}) for f in _as_gaps(frames, dated.name, start))
     layout = kind(columns, Options(**options))
     _write_all(handle, layout.header().encode())
 

@@ -59,6 +59,28 @@ def test_a_rate_and_a_scenario(run):
     assert run(line + "1") == run(line + "1") != run(line + "2")
 
 
+def test_a_scenario_has_the_same_period(run):
+    line = "calendar.json --format rates --duration 1d --interval 1d"
+    for rates in (table(run(line)), table(run(line + " --scenario --seed 1"))):
+        assert rates[["day", "from"]].to_numpy().tolist() == [["2025-03-17", "00:00"]]
+
+
+def test_an_empty_period_is_pointed_out(run):
+    status, rows, warning = run("calendar.json --duration 7")
+    assert (status, rows) == (0, "time\n")
+    assert "nothing arrives from Mon 2025-03-17 00:00:00 to Mon 2025-03-17 00:00:07" in warning
+    assert "nothing arrives in 0.1 s" in run("iid.json --duration 0.1s")[2]
+    assert run("calendar.json --duration 1d")[2] == ""
+
+
+def test_the_gaps_of_a_period_are_called_gaps(run):
+    line = "calendar.json --start 2026-01-05 --seed 1 --format omnet --gap interarrival"
+    rows = run(line + " --duration 1d")[1].splitlines()[:4]
+    assert rows[0] == '# "interarrival"'
+    first = run(line + " -n 3")[1].splitlines()
+    np.testing.assert_allclose(np.array(rows[1:], float), np.array(first[1:], float))
+
+
 def test_rates(run):
     result = run("calendar.json --format rates --interval 8h")
     np.testing.assert_allclose(table(result)["per_hour"], [0, 60, 0] * 7, rtol=0.1)
@@ -74,6 +96,8 @@ def test_rates(run):
         ("calendar.json -n 3 --duration 1d", "either"),
         ("calendar.json --duration soon", "length of time"),
         ("calendar.json --duration 1d --start never", "must be a date"),
+        ("calendar.json --duration 1d --start 03/04/2026", "year first"),
+        ("calendar.json --format rate", "mooncake, rates, not 'rate'"),
         ("calendar.json -n 3 --rate 0", "positive"),
         ("iid.json --format rates", "--model calendar"),
         ("iid.json -n 3 --start 2026-01-05", "--duration"),

@@ -256,3 +256,11 @@ def test_a_calendar_model_is_written_with_dates_gaps_or_rates(tmp_path):
     assert pd.to_datetime(pd.read_csv(path)["time"]).tolist() == times.tolist()
     export(dated, path, 300, format="jmt", rng=1)
     np.testing.assert_allclose(np.loadtxt(path)[1:], times.diff().dt.total_seconds()[1:], atol=1e-5)
+
+
+def test_ns3_takes_the_bytes_where_the_work_is_a_time(tmp_path):
+    log = pd.DataFrame({"interarrival": [1.0] * 9, "duration_s": 0.2, "reply_bytes": 530})
+    model = cl.fit(log, "iid")
+    assert model.roles.work == "duration_s"
+    export(model, tmp_path / "trace.txt", 1, format="ns3")
+    assert (tmp_path / "trace.txt").read_text() == "1 I 1000 500\n"
