@@ -6,6 +6,7 @@ import pytest
 
 import corrlib as cl
 from corrlib.workbook.reports.calendar import CalendarEvidence
+from corrlib.workbook.reports.verdict import next_week
 
 pytestmark = pytest.mark.filterwarnings("ignore::corrlib.errors.CorrlibWarning")
 SOURCE = cl.Calendar([0, 40, 90, 20], day_cv=0.15, hour_cv=0.2)
@@ -40,3 +41,12 @@ def test_a_day_of_counts_gets_figures_but_no_grade():
     assert (found.grade, found.table, found.held_out_figure()) == (None, None, None)
     days = found.figure().subfigs[2].axes[0].lines[0].get_ydata()
     assert days.tolist() == pytest.approx([counts["calls"].sum()])
+
+
+def test_five_open_days_are_a_whole_week():
+    events = SOURCE.between("2025-03-03", "2025-03-29", rng=0)
+    working = evidence(events[events["time"].dt.dayofweek < 5])
+    assert "On 5 days" in working.sentences[0]
+    assert next_week(working).short == "Its ranges hold on held-out days"
+    brief = next_week(evidence(events[events["time"] < "2025-03-15"]))
+    assert (brief.short, brief.grade) == ("Its ranges hold on the few days held out", "fair")

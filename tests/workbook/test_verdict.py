@@ -61,6 +61,9 @@ def test_without_gaps_correlations_decide():
 def test_a_handful_of_rows_settles_nothing():
     dependence, trust = judged(gaps(0, n=12), "iid")
     assert dependence.short.startswith("Too few rows")
+    chosen = cl.fit(gaps(0, n=12), "ngar", rng=0)._chosen(cl.fit(gaps(0, n=12), rng=0).selection)
+    found = evidence.gather(as_table(gaps(0, n=12)), chosen, np.random.default_rng(0))
+    assert verdict.dependence(found, chosen).short == dependence.short
     assert trust.grade != "good"
 
 

@@ -5,8 +5,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from corrlib._types import Seed, TraceLike
-from corrlib.models.calendar.clock import DAY
-from corrlib.models.calendar.heldout import forecast
+from corrlib.models.calendar.clock import DAY, HOURS
+from corrlib.models.calendar.heldout import Forecast, forecast
 from corrlib.models.calendar.model import Calendar, laid_out
 from corrlib.plots.weeks import calendar, held_out
 
@@ -25,6 +25,8 @@ class CalendarEvidence:
         self._forecast = None
         self.table: pd.DataFrame | None = None
         self.grade: str | None = None
+        self.is_brief = False
+        """Whether the ranges held, but on less than a week."""
         if model.end is None:
             self.sentences = ["The trace has no clock or is too short, so the model has no cycle."]
             return
@@ -38,7 +40,7 @@ class CalendarEvidence:
             ]
         else:
             self.table = _beside_the_rate_table(self._forecast.scores)
-            self.grade, self.sentences = self._judged(self.table, self._forecast.days)
+            self.grade, self.sentences = self._judged(self.table, self._forecast)
         self.sentences += _left_out(model.unusual)
 
     def figure(self) -> Figure | None:
@@ -51,7 +53,8 @@ class CalendarEvidence:
         """The last held-out days in the bands of the model and of the rate table."""
         return None if self._forecast is None else held_out(self._forecast)
 
-    def _judged(self, table: pd.DataFrame, days: int) -> tuple[str, list[str]]:
+    def _judged(self, table: pd.DataFrame, forecast: Forecast) -> tuple[str, list[str]]:
+        days = forecast.days
         (hourly, daily), covered = table["error ratio"], table["calendar's coverage"]
         usual = table["rate table's coverage"]
         sentences = [
@@ -69,7 +72,8 @@ class CalendarEvidence:
         if covered.iloc[0] < 0.78 or hourly > 1.1 or few_days:
             sentences.append("Real days varied more than it foresaw, so leave a margin.")
             return "fair", sentences
-        if days < 7:
+        self.is_brief = len(forecast.times) < 7 * HOURS  # closed days count here
+        if self.is_brief:
             sentences.append("That is less than a week; two weeks or more would test every day.")
             return "fair", sentences
         return "good", sentences

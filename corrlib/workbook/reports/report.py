@@ -162,7 +162,8 @@ class Report:
     def plots(self) -> None:
         """Show the trace beside independent draws and the model."""
         if (found := self._found) is None:
-            return
+            lines = ["Counts have no single rows to compare; see the week above."]
+            return _table(pd.DataFrame(), words="", lines=lines).show()
         trace, samples, pair = found.head, found.samples, found.strongest
         first, second = (trace.columns[i].name for i in (pair.first, pair.second))
         if self._week is not None:

@@ -94,11 +94,11 @@ def dependence(found: Evidence, model: Model) -> Answer:
         if independent.error < _MATTERS:
             return Answer("There is dependence, but a queue barely feels it", reasons)
         return Answer("There is dependence; its effect on a queue is unclear", reasons)
+    if len(found.table) < FEW_ROWS:
+        return Answer("Too few rows to tell if dependence matters", reasons)
     if model.selection is not None and model.name != "iid":
         reasons.append(_FITS_WORSE)
         return Answer("There is dependence that rank correlations hardly show", reasons)
-    if len(found.table) < FEW_ROWS:
-        return Answer("Too few rows to tell if dependence matters", reasons)
     return Answer("No dependence that matters was found", reasons)
 
 
@@ -146,6 +146,8 @@ def trust(
         del measures["copied"]  # stretches then agree by chance
     elif found.copied >= 0.005:
         reasons.append(f"{found.copied:.0%} of its stretches of 32 rows also occur in the trace.")
+    elif model.name == "calendar":
+        reasons.append("Its times are new; the other columns are runs of the trace's own rows.")
     elif np.diff(found.table.bounds).max() >= 32:
         reasons.append("It generates new sequences, and does not copy stretches of the trace.")
     level = max(int(np.searchsorted(_LIMITS[name], value)) for name, value in measures.items())
@@ -175,7 +177,8 @@ def another_period(found: WaitRange) -> Answer:
 
 def next_week(found: CalendarEvidence) -> Answer:
     """What to expect in another period, of a calendar model?"""
-    return Answer(_FORECASTS[found.grade], found.sentences, found.grade or "")
+    short = "Its ranges hold on the few days held out" if found.is_brief else None
+    return Answer(short or _FORECASTS[found.grade], found.sentences, found.grade or "")
 
 
 def of_counts(ahead: Answer, doubts: Sequence[str]) -> tuple[Answer, Answer]:
