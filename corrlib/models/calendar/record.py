@@ -70,6 +70,10 @@ def as_frames(trace: TraceLike) -> Any:
         return trace
     if any(pd.api.types.infer_dtype(s) == "datetime" for _, s in trace.items()):
         trace = trace.infer_objects()
+        for name, column in trace.items():  # offsets that change with summer time stay objects
+            if pd.api.types.infer_dtype(column) == "datetime":
+                local = column.map(lambda time: time.replace(tzinfo=None), na_action="ignore")
+                trace[name] = pd.to_datetime(local)
     if time_column(trace) is None and trace.index.dtype.kind == "M" and "time" not in trace:
         trace = trace.reset_index(names=str(trace.index.name or "time"))
     return trace
@@ -204,17 +208,16 @@ def _dated_counts(
     counts = column.to_numpy(np.float64, na_value=np.nan) if column.dtype.kind in "iuf" else None
     if counts is None or (counts < 0).any() or np.isinf(counts).any():
         raise CorrlibError(f"column {name!r} must hold counts: finite numbers, none below 0")
-    clocks = [c for _, c in frame.items() if c.dtype.kind in "Mm"]
-    clocks = sorted(clocks, key=lambda c: c.dtype.kind)[:1] or _written_times(frame)
-    if clocks and clocks[0].isna().any():
-        raise CorrlibError(f"column {clocks[0].name!r} has rows with no time; drop those rows")
-    if unused := [c for c in frame if c != column.name and not (clocks and c == clocks[0].name)]:
+    clocks = _clocks(frame)
+    if blank := [c.name for c in clocks if c.isna().any()]:
+        raise CorrlibError(f"column {blank[0]!r} has rows with no time; drop those rows")
+    if unused := [c for c in frame if c not in [column.name, *(used.name for used in clocks)]]:
         warn(
             f"counts describe no single arrival, so the columns {unused} are left out",
             CorrlibWarning,
         )
     if clocks and clocks[0].dtype.kind == "M":
-        return pd.DatetimeIndex(clocks[0]), counts
+        return pd.DatetimeIndex(sum(clocks[1:], clocks[0])), counts
     origin = MONDAY if start is None else start
     if clocks:  # times of day: one that falls back begins the next day
         offsets = clocks[0].to_numpy("m8[ns]").view(np.int64)
@@ -231,15 +234,19 @@ def _dated_counts(
     return pd.date_range(origin, periods=len(counts), freq=interval), counts
 
 
-def _written_times(frame: pd.DataFrame) -> list[pd.Series]:
-    """The first column of times of day, such as "08:15", or of ISO dates, converted."""
+def _clocks(frame: pd.DataFrame) -> list[pd.Series]:
+    """The column of dates, or of times of day, or both if the dates have no times of their own."""
+    found = [column for _, column in frame.items() if column.dtype.kind in "Mm"]
     for _, column in frame.select_dtypes(exclude="number").items():
         text = column.astype(str).str.strip()
-        if text.str.fullmatch(r"\d{1,2}:\d\d(:\d\d)?").all():
-            return [pd.to_timedelta(text.where(text.str.count(":") == 2, text + ":00"))]
-        if text.str.match(r"\d{4}-\d\d-\d\d").all():
-            return [pd.to_datetime(text, format="ISO8601", errors="coerce")]
-    return []
+        starts = text.str.extract(r"^(\d\d?:\d\d(?::\d\d)?)(?: ?- ?\d\d?:\d\d)?$", expand=False)
+        if starts.notna().all():
+            found.append(pd.to_timedelta(starts.where(starts.str.count(":") == 2, starts + ":00")))
+        elif column.dtype.kind != "M" and text.str.match(r"\d{4}-\d\d-\d\d").all():
+            found.append(pd.to_datetime(text, format="ISO8601", errors="coerce"))
+    dates, times = ([c for c in found if c.dtype.kind == kind][:1] for kind in "Mm")
+    whole_days = all(c.duplicated().any() and c.equals(c.dt.normalize()) for c in dates)
+    return dates + times if whole_days else dates
 
 
 def _rows_per_day(counts: Floats) -> int:

@@ -444,3 +444,23 @@ def test_daily_counts_are_said_to_fill_the_night():
     with pytest.warns(CorrlibWarning, match="spread evenly, over nights too"):
         monday = cl.Calendar.fit(days, counts="calls", rng=0).profile["Mon"]
     assert monday["03:00"] == pytest.approx(monday["11:00"])
+
+
+@pytest.mark.parametrize("form", ["%H:%M", "%H:%M-%H:%M"])
+@pytest.mark.parametrize("parsed", [True, False])
+def test_counts_may_have_the_date_and_the_time_apart(form, parsed):
+    whole = poisson(days=14).resample("15min", on="time").size().rename("calls").reset_index()
+    times = whole["time"].dt
+    dates = times.normalize() if parsed else times.strftime("%Y-%m-%d")
+    apart = pd.DataFrame({"Date": dates, "Interval": times.strftime(form), "calls": whole["calls"]})
+    profiles = (cl.Calendar.fit(table, counts="calls", rng=0).profile for table in (whole, apart))
+    pd.testing.assert_frame_equal(*profiles)
+
+
+def test_times_whose_offsets_differ_are_those_of_the_wall():
+    events = poisson(days=35)
+    events["time"] = events["time"].dt.floor("s")
+    local = events["time"].dt.tz_localize("Europe/Berlin")
+    mixed = pd.DataFrame({"time": [datetime.datetime.fromisoformat(str(t)) for t in local]})
+    assert mixed["time"].dtype == object
+    pd.testing.assert_frame_equal(*(cl.Calendar.fit(t, rng=0).profile for t in (events, mixed)))
