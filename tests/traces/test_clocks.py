@@ -338,3 +338,9 @@ def test_a_length_of_time_is_likelier_work_than_a_bare_number(read, day):
     assert recorded_roles(timed).work == "Consultation (min)"
     sized = read(csv(arrival=day.times, size=day.stays, lookup_ms=day.stays % 31))
     assert recorded_roles(sized).work == "size"
+
+
+@pytest.mark.parametrize("date", ["{:02}.02.2025", "{}.2.25", "{:02}.02."])
+def test_dates_with_points_are_day_first_early_in_a_month(quiet, date):
+    trace = quiet(csv(time=[f"{date.format(day)} 08:00" for day in (3, 4, 7)], size=[5, 9, 6]))
+    assert trace["interarrival"].tolist() == [86400, 3 * 86400]

@@ -68,7 +68,9 @@ def parse_dates(cells: pa.Array, order: str | None) -> dict[str, Dates]:
     orders = [order] if order else ["dmy", "mdy"] if yearless else ["dmy", "mdy", "ymd"]
     if not order and any(re.match(r"\W?\d\d?\.\d\d?\.", context) for context in contexts):
         orders = ["dmy", "mdy"]
-        if all(_day(context, "dmy", 2000) is not None for context in contexts):
+        if all(
+            _day(context, "dmy", 2000 if yearless else None) is not None for context in contexts
+        ):
             orders = ["dmy"]  # nobody puts the month first between points
     years = [2001, 2000] if yearless else [None]
     tried = {(one, y): [_day(c, one, y) for c in contexts] for one in orders for y in years}
