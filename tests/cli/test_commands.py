@@ -86,7 +86,8 @@ def test_fit_and_sample_give_the_library_s_rows(run):
 
 
 def test_fit_chooses_by_default_and_says_why(run, monkeypatch):
-    candidates = [{"model": "iid", "score": 0.5}, {"model": "copula", "score": 0.75}]
+    scores = {"iid": 0.5, "copula": 0.75}
+    candidates = [{"model": name, "score": s, "status": "tried"} for name, s in scores.items()]
     chosen = cl.load("model.json")._chosen(Selection("Order is no help.", {}, candidates))
     monkeypatch.setattr("corrlib.selection.fit", lambda _, name, rng: {"auto": chosen}[name])
     status, out, _ = run("fit trace.csv -o new.json")
