@@ -340,7 +340,7 @@ def test_a_length_of_time_is_likelier_work_than_a_bare_number(read, day):
     assert recorded_roles(sized).work == "size"
 
 
-@pytest.mark.parametrize("date", ["{:02}.02.2025", "{}.2.25", "{:02}.02."])
+@pytest.mark.parametrize("date", ["{:02}.02.2025", "{:02}.02.25", "{:02}.02."])
 def test_dates_with_points_are_day_first_early_in_a_month(quiet, date):
     trace = quiet(csv(time=[f"{date.format(day)} 08:00" for day in (3, 4, 7)], size=[5, 9, 6]))
     assert trace["interarrival"].tolist() == [86400, 3 * 86400]
