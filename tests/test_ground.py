@@ -46,7 +46,7 @@ def test_progress_shows_in_a_terminal_and_not_in_a_pipe(terminal, monkeypatch):
 
 @pytest.mark.parametrize("family", ["auto", "iid", "multiscale"])
 def test_a_warning_points_at_the_users_line(family):
-    trace = cl.datasets.stand_in("bc-paug89", 300).assign(note=[None, 1.5, 2.5] * 100)
+    trace = cl.datasets.stand_in("bc-paug89", 301).assign(note=[None, 1.5, 2.5] * 100)
     with pytest.warns(cl.CorrlibWarning) as warned:
         cl.fit(trace, family, rng=0)
     assert {warning.filename for warning in warned} == {__file__}
