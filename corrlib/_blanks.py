@@ -11,6 +11,7 @@ from corrlib.errors import RepairWarning
 
 BLANK = "(blank)"
 _MOST_FILLED = 0.1
+_TELLING = 0.01
 
 
 def blanks_in(series: pd.Series) -> np.ndarray:
@@ -41,8 +42,13 @@ def without_blanks(
             known = np.flatnonzero(~blank)
             rows = np.arange(len(series))
             rows[blank] = np.random.default_rng(0).choice(known, blank.sum())
-            frame[name] = series.array.take(rows)
+            frame[name] = _whole_again(pd.Series(series.array.take(rows), series.index))
             done = "they are filled in with draws from its other values"
+            if name == work and blank.mean() > _TELLING:
+                done += (
+                    f", which adds {blank.sum() / len(known):.0%} to the load; if those rows "
+                    "brought no work, write 0 there"
+                )
         else:
             if series.dtype == "category" and BLANK not in series.cat.categories:
                 series = series.cat.add_categories(BLANK)
@@ -54,3 +60,9 @@ def without_blanks(
             RepairWarning,
         )
     return frame
+
+
+def _whole_again(series: pd.Series) -> pd.Series:
+    """Whole numbers as integers: only their blanks made them floats."""
+    whole = series.dtype == np.float64 and (series % 1 == 0).all() and series.abs().max() < 2**53
+    return series.astype(np.int64) if whole else series

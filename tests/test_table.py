@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import corrlib as cl
 from corrlib import CorrlibError
 from corrlib._table import as_table
 
@@ -55,3 +56,12 @@ def test_numbers_held_as_categories_are_compared_as_numbers():
     plain = pd.Series([40, 1500, 1500], name="size")
     table = as_table(plain.astype("category"), like=as_table(plain).columns)
     assert table.values.tolist() == [[40, 1500, 1500]]
+
+
+def test_filled_work_stays_whole_and_says_what_it_adds(tmp_path):
+    rows = [f"2025-03-03 08:{i:02}:{i * i % 60:02},{'' if i % 5 == 0 else 60}" for i in range(51)]
+    (tmp_path / "calls.csv").write_text("\n".join(["time,talk_time", *rows]))
+    with pytest.warns(cl.CorrlibWarning) as warned:
+        model = cl.fit(cl.read_trace(tmp_path / "calls.csv"), "iid")
+    assert "adds 25% to the load" in str(warned[-1].message)
+    assert model.sample(3, rng=0)["talk_time"].dtype == np.int64

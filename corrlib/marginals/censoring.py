@@ -1,10 +1,19 @@
 """Right-censored samples, in which some values are only known to have been exceeded."""
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from corrlib._types import Floats
 from corrlib.errors import CorrlibError
+
+
+def aligned(option: ArrayLike | None, values: object) -> ArrayLike | None:
+    """A Series with an entry for each label of ``values``, in their order; all else as it is."""
+    if not isinstance(option, pd.Series) or not isinstance(values, pd.Series | pd.DataFrame):
+        return option
+    labelled = option.index.is_unique and values.index.isin(option.index).all()
+    return option.loc[values.index] if labelled else option
 
 
 def checked_mask(censored: ArrayLike | None, values: Floats) -> NDArray[np.bool_]:

@@ -13,7 +13,7 @@ from corrlib._types import Floats, TraceLike
 from corrlib._warn import warn
 from corrlib.errors import CorrlibError, FidelityWarning
 from corrlib.marginals.base import Marginal
-from corrlib.marginals.censoring import checked_mask
+from corrlib.marginals.censoring import aligned, checked_mask
 from corrlib.marginals.counts import COUNT_FAMILIES
 from corrlib.marginals.empirical import StepEmpirical, finite_sample
 from corrlib.marginals.estimators import Points
@@ -78,7 +78,7 @@ def fit_distributions(
     """
     one_of("method", method, _METHODS)
     numbers = _numbers(values)
-    bounded = checked_mask(censored, numbers)
+    bounded = checked_mask(aligned(censored, values), numbers)
     pin = None if shift is None else finite_number("shift", shift)
     nonnegative = numbers.min() >= 0
     # A lower bound of zero says nothing of what cannot be negative.

@@ -7,7 +7,7 @@ import numbers
 import os
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -78,6 +78,16 @@ class Model(Part):
 
     def __setattr__(self, name: str, value: Any) -> None:
         super().__setattr__(name, assign_roles(value) if name == "_columns" else value)
+
+    if not TYPE_CHECKING:  # which would take any name for an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name == "between":
+                raise AttributeError(
+                    f"this {self.name} model has no clock, so it gives no dated events; use "
+                    "sample, or fit the model calendar"
+                )
+            return object.__getattribute__(self, name)
 
     @classmethod
     def _unsuited(cls, table: Table) -> str | None:

@@ -10,7 +10,7 @@ from corrlib._table import one_column, require_scale
 from corrlib._types import Floats, TraceLike
 from corrlib._warn import warn
 from corrlib.errors import ConvergenceWarning, CorrlibError, FidelityWarning
-from corrlib.marginals.censoring import checked_mask
+from corrlib.marginals.censoring import aligned, checked_mask
 from corrlib.phasetype.censored import CensoredSample
 from corrlib.phasetype.chain import checked_shape
 from corrlib.phasetype.continuous import PhaseType
@@ -72,7 +72,7 @@ def fit_hyper_erlang(
     <PhaseType of order 1, mean 6>
     """
     values = _column(gaps)
-    bounded = checked_mask(censored, values)
+    bounded, weights = checked_mask(aligned(censored, gaps), values), aligned(weights, gaps)
     if bounded.any():
         fit = _fit_censored(values, weights, bounded, order, shape)
     else:
@@ -107,7 +107,7 @@ def fit_negative_binomial(
     DiscretePhaseType
         Zeros become an atom at zero.
     """
-    values, mass = _distinct(_column(counts), weights)
+    values, mass = _distinct(_column(counts), aligned(weights, counts))
     if (values % 1).any():
         raise CorrlibError(
             f"a negative binomial takes whole numbers, not {values[values % 1 > 0][0]:g}; "

@@ -61,6 +61,8 @@ def select(
             race.dropped[name] = f"not suited: {why}"
         elif name == _CLOCKED:
             why = "held-out days show no cycle" if cycle else "it needs a clock and three days"
+            if len(table.bounds) > 2:
+                why = "cycles are looked for in one trace, not in sequences"
             race.dropped[name] = f"not suited: {why}"
         elif winner:
             race.dropped[name] = "stopped: it has no clock, and held-out days show a cycle"

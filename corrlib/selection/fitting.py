@@ -4,15 +4,20 @@ import inspect
 from collections.abc import Callable
 from typing import Any
 
+import pandas as pd
+
 from corrlib._checks import one_of
 from corrlib._progress import progress
 from corrlib._types import Seed, TraceLike
-from corrlib.errors import CorrlibError
+from corrlib._warn import warn
+from corrlib.errors import CorrlibError, CorrlibWarning
 from corrlib.models import FAMILIES, family
 from corrlib.models.base import Model
 from corrlib.selection.automatic import select
 from corrlib.selection.race import all_candidates
 from corrlib.selection.warmup import compiling_ahead
+
+_TIMESTAMP = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}[ T]\d\d?:\d\d.*"
 
 
 def fit(trace: TraceLike, model: str = "auto", *, rng: Seed = None, **options: Any) -> Model:
@@ -57,5 +62,30 @@ def fit(trace: TraceLike, model: str = "auto", *, rng: Seed = None, **options: A
     if name != "auto":
         with progress(None, f"Fitting {name}"):
             return fitter(trace, rng=rng, **options)
+    if options.get("counts") is None:
+        _warn_of_unread_times(trace)
     with compiling_ahead():
         return fitter(trace, rng=rng, **options)
+
+
+def _warn_of_unread_times(trace: TraceLike) -> None:
+    """Times in an index or as text are no arrivals, which the user may have meant them to be."""
+    if not isinstance(trace, pd.DataFrame | pd.Series) or len(trace) < 3:
+        return
+    frame = pd.DataFrame(trace)
+    if any(dtype.kind == "M" for dtype in frame.dtypes):
+        return
+    if isinstance(frame.index, pd.DatetimeIndex):
+        if frame.index.to_series().diff().value_counts(normalize=True).max() < 0.5:
+            warn(
+                "the times in the index are not modelled; if they are arrivals, fit "
+                "trace.reset_index()",
+                CorrlibWarning,
+            )
+    for name, column in frame.head(20).select_dtypes(exclude="number").items():
+        if column.astype(str).str.fullmatch(_TIMESTAMP).all():
+            warn(
+                f"column {name!r} holds times as text, which are taken as labels; convert it with "
+                "pandas.to_datetime, or read the file with corrlib.read_trace",
+                CorrlibWarning,
+            )

@@ -94,3 +94,18 @@ def test_a_mean_that_is_mostly_guessed_is_told():
 def test_bad_masks(fit, mask):
     with pytest.raises(CorrlibError, match="censored"):
         fit(np.arange(1.0, 9), censored=mask)
+
+
+def test_a_series_of_flags_or_weights_follows_its_labels():
+    rng = np.random.default_rng(0)
+    patience, served = rng.exponential(100, (2, 300))
+    waits, flags = pd.Series(np.minimum(patience, served)), pd.Series(served < patience)
+    weights, some = pd.Series(rng.random(300)), waits.sort_values()[5:]
+    seen = (weights * ~flags)[some.index].sum()
+    fitted = cl.fit_hyper_erlang(some, order=1, weights=weights, censored=flags)
+    assert fitted.mean() == pytest.approx((weights * some).sum() / seen)
+    by_label, by_place = (
+        fit_distributions(some, ["gamma"], censored=mask).select_dtypes("number")
+        for mask in (flags, flags[some.index].to_numpy())
+    )
+    assert by_label.equals(by_place)

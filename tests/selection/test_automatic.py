@@ -158,3 +158,24 @@ def test_counts_per_interval_go_to_the_calendar():
 def test_a_variant_is_fitted_by_the_name_that_the_ranking_shows():
     trace = bursty(2000)
     assert np.array_equal(cl.fit(trace, "map-queue").D0, cl.MAP.fit(trace, method="queue").D0)
+
+
+@pytest.mark.parametrize(
+    ("hide", "remedy", "mend"),
+    [
+        (lambda f: f.set_index("time"), "reset_index", lambda f: f.reset_index()),
+        (
+            lambda f: f.astype({"time": str}),
+            "to_datetime",
+            lambda f: f.assign(time=pd.to_datetime(f["time"])),
+        ),
+    ],
+)
+def test_times_that_are_not_read_as_arrivals_get_a_remedy(hide, remedy, mend):
+    events = hide(cl.datasets.stand_in("bank-calls", clock=True)[["time", "work"]][:200])
+    with pytest.warns(cl.CorrlibWarning, match=remedy):
+        cl.fit(events, candidates=["iid"], rng=0)
+    model = cl.fit(mend(events), candidates=["iid"], rng=0)
+    assert model.roles.gap == "interarrival"
+    with pytest.raises(AttributeError, match="fit the model calendar"):
+        model.between("2025-01-01", "2025-01-02")

@@ -9,6 +9,7 @@ from corrlib._types import Floats, Ints
 from corrlib.models.calendar.clock import HOURS
 
 _SURELY_CLOSED = 6.0  # arrivals expected of a stretch that had none: a chance of 1 in 400
+_MANY_TRIES = 1.5  # times that for one weekday: of a week's many stretches, one is empty by chance
 _CHECKED_DAYS = 56
 
 # The candidate weights of: another weekday of the group, another group, a neighbouring hour.
@@ -161,7 +162,8 @@ def _open_hours(counts: Floats, mass: Floats, weekday: Ints, groups: Ints) -> np
             shares = counts[like].sum(axis=0) / np.maximum(mass[like].sum(axis=0), 1e-300)
             # One weekday's empty hours must also be more than the bursts of its group explain.
             noise = np.sum((counts[like] - shares * mass[like]) ** 2) / counts[like].sum()
-            hours[w] = ever & open_on(like, even) & open_on(weekday == w, shares / max(noise, 1))
+            alone = open_on(weekday == w, shares / (_MANY_TRIES * max(noise, 1)))
+            hours[w] = ever & open_on(like, even) & alone
     return hours
 
 

@@ -464,3 +464,9 @@ def test_times_whose_offsets_differ_are_those_of_the_wall():
     mixed = pd.DataFrame({"time": [datetime.datetime.fromisoformat(str(t)) for t in local]})
     assert mixed["time"].dtype == object
     pd.testing.assert_frame_equal(*(cl.Calendar.fit(t, rng=0).profile for t in (events, mixed)))
+
+
+def test_chance_seldom_closes_a_quiet_hour():
+    source = cl.Calendar([0.3])
+    weeks = (source.between("2025-01-06", "2025-02-10", rng=seed) for seed in range(20))
+    assert sum((cl.Calendar.fit(w, rng=0).profile == 0).any(axis=None) for w in weeks) <= 1
