@@ -75,13 +75,13 @@ def _warn_of_unread_times(trace: TraceLike) -> None:
     frame = pd.DataFrame(trace)
     if any(dtype.kind == "M" for dtype in frame.dtypes):
         return
-    if isinstance(frame.index, pd.DatetimeIndex):
-        if frame.index.to_series().diff().value_counts(normalize=True).max() < 0.5:
-            warn(
-                "the times in the index are not modelled; if they are arrivals, fit "
-                "trace.reset_index()",
-                CorrlibWarning,
-            )
+    steps = frame.index.to_series().diff() if frame.index.dtype.kind == "M" else None
+    if steps is not None and steps.value_counts(normalize=True).max() < 0.5:
+        warn(
+            "the times in the index are not modelled; if they are arrivals, fit "
+            "trace.reset_index()",
+            CorrlibWarning,
+        )
     for name, column in frame.head(20).select_dtypes(exclude="number").items():
         if column.astype(str).str.fullmatch(_TIMESTAMP).all():
             warn(

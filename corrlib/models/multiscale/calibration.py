@@ -22,6 +22,7 @@ from corrlib.models.multiscale.hierarchy import Hierarchy
 _CONTEXTS = (0.0, 0.2, 0.7)
 _LAGS = np.array([1, 2, 4, 8, 16, 32])
 _CHECKED_COLUMNS = 8
+_PIECE = 1 << 16
 # Each round's rows to simulate per candidate, and the fewest and most runs that they may make.
 _ROUNDS = ((600_000, 2, 24), (2_000_000, 3, 80), (6_000_000, 6, 240))
 _SURVIVORS = (8, 3)  # that enter the second and the third round
@@ -35,7 +36,7 @@ Measured = TypeVar("Measured")
 
 
 class Candidate(NamedTuple):
-    kept: Ints
+    kept: Ints | slice
     cascade: Cascade
 
 
@@ -119,7 +120,7 @@ class _Judge:
         queue = self.queue
         gaps, work = (_kept(row, candidate) for row in queue.inputs(self.table.values))
         waits = self._over_runs(
-            candidate, runs, lambda r: queue.waits_of(_at(gaps, r), _at(work, r))
+            candidate, runs, lambda r: queue.waits_of(_at(gaps, r), _in_place_of(r, work))
         )
         ratios = queue.ratio(np.array(waits))
         bias, noise = np.abs(np.log(ratios.mean(axis=0))), ratios.std(axis=0) / ratios.mean(axis=0)
@@ -188,7 +189,7 @@ def _excess(misses: Sequence[float]) -> float:
 
 def _kept(columns: np.ndarray, candidate: Candidate) -> np.ndarray:
     """The rows that the candidate keeps; independent rows are all of them, in order."""
-    return columns if candidate.cascade.successors is None else _at(columns, candidate.kept)
+    return columns if isinstance(candidate.kept, slice) else _at(columns, candidate.kept)
 
 
 def _at(columns: np.ndarray, rows: Ints) -> np.ndarray:
@@ -196,4 +197,12 @@ def _at(columns: np.ndarray, rows: Ints) -> np.ndarray:
     out = np.empty((*columns.shape[:-1], len(rows)), columns.dtype)
     for column, target in zip(np.atleast_2d(columns), np.atleast_2d(out), strict=True):
         column.take(rows, out=target, mode="clip")
+    return out
+
+
+def _in_place_of(rows: Ints, column: Floats) -> Floats:
+    """``column[rows]``, written over ``rows`` to spare their memory."""
+    out = rows.view(np.float64)
+    for start in range(0, len(rows), _PIECE):
+        out[start : start + _PIECE] = column.take(rows[start : start + _PIECE], mode="clip")
     return out

@@ -27,7 +27,7 @@ class Cascade(Part):
         balanced: bool,
     ) -> None:
         firsts = [_offsets("classes", classes)]
-        lengths = np.ones(firsts[0][-1], dtype=np.int64)  # of each item of a level, in rows
+        lengths = np.broadcast_to(np.int64(1), firsts[0][-1])  # of each item of a level, in rows
         bounds, children = [], []
         self.sizes: tuple[int, ...] = (1,)
         for level in levels:
@@ -62,6 +62,8 @@ class Cascade(Part):
 
     def path(self, n: int, rng: np.random.Generator) -> Ints:
         """``n`` row numbers of a path like those of `rows`, refined a whole level at a time."""
+        if not self.bounds and self.successors is None:
+            return rng.integers(len(self.lengths), size=n)
         runs = self._top_blocks(rng, repeat(n // 2 + 1))
         blocks, skip = next(runs)
         while (ends := np.cumsum(self.lengths[blocks]))[-1] < skip + n:

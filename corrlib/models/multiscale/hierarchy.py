@@ -66,6 +66,7 @@ class Hierarchy:
             # The root of the relative wait, so that congestion gets finer classes.
             backlog = np.sqrt(waits / max(waits.mean(), 1e-9), out=waits)
             self._backlogs[:, k] = np.add.reduceat(backlog, starts), *backlog[ends]
+            del waits, backlog
 
         # 3. The classes of rows.
         self._row_labels = _classify(points, None, len(table) // 4).astype(np.int16)
@@ -79,10 +80,10 @@ class Hierarchy:
         fit = [k for k in levels if len(self._starts[k]) <= _MOST_BLOCKS]
         return [k for k in fit if self.sizes[k] % self.period == 0] or list(levels[-1:])
 
-    def independent(self) -> tuple[Ints, dict[str, Any]]:
+    def independent(self) -> tuple[slice, dict[str, Any]]:
         """The trace's rows to keep and the cascade's arguments, for rows drawn independently."""
         count = len(self.table)  # all of them: with one class, thinning could drop an outlier
-        return np.arange(count), {"classes": [count], "levels": [], "successors": None}
+        return slice(count), {"classes": [count], "levels": [], "successors": None}
 
     def prepare(self, top: int, contexts: Sequence[float]) -> None:
         """Classify the blocks up to level ``top`` for each context, side by side."""
@@ -145,29 +146,44 @@ class Hierarchy:
         if level > 1:
             sums, backlog = (np.add.reduceat(a, firsts, 1, np.float64) for a in (sums, backlog))
         means, backlog = (np.divide(a, lengths, dtype=np.float32) for a in (sums, backlog))
-        parts: list[np.ndarray] = [means, *(self._edges if level == 1 else ())]
-        if (spread := backlog.var(axis=1).sum()) > 0:
+        edges = self._edges if level == 1 else []
+        spread = backlog.var(axis=1).sum()
+        width = len(means) * (3 if context else 1) + sum(map(len, edges))
+        # Filled part by part, since for a long trace this is the largest array of the fit.
+        features = np.empty((len(starts), width + 3 * len(backlog) * (spread > 0)), np.float32)
+        free = features.T
+
+        def append(part: np.ndarray) -> None:
+            nonlocal free
+            free[: len(part)], free = part, free[len(part) :]
+
+        for part in (means, *edges):
+            append(part)
+        if spread > 0:
             weight = _BACKLOG * np.sqrt(means.var(axis=1).sum() / spread)
-            ends = (self._backlogs[1][:, firsts], self._backlogs[2][:, lasts])
-            parts += [np.multiply(part, weight, out=part) for part in (backlog, *ends)]
-        if context:
-            # Without it, blocks are swapped for ones from calmer stretches: slow swings shrink.
-            sequence = np.searchsorted(self.table.bounds, starts, side="right")
-            first, end = np.searchsorted(starts, self.table.bounds[[sequence - 1, sequence]])
-            here = np.arange(len(starts))
-            for reach in (2, 16):
-                high, low = np.minimum(here + reach + 1, end), np.maximum(here - reach, first)
-                totals = (
-                    np.append(0, np.cumsum(row, dtype=np.float64)) for row in (lengths, *sums)
-                )
-                around = (total[high] - total[low] for total in totals)
-                rows = next(around)
-                parts += [(context * total / rows).astype(np.float32)[None] for total in around]
-        return np.concatenate(
-            [part.T for part in parts],
-            axis=1,
-            out=np.empty((len(starts), sum(map(len, parts))), np.float32),
-        )
+            append(weight * backlog)
+            append(weight * self._backlogs[1][:, firsts])
+            append(weight * self._backlogs[2][:, lasts])
+        del means, backlog, firsts, lasts
+        # Without context, blocks are swapped for ones from calmer stretches: slow swings shrink.
+        for reach in (2, 16) if context else ():
+            append(self._surroundings(starts, lengths, sums, reach, context))
+        return features
+
+    def _surroundings(
+        self, starts: Ints, lengths: Ints, sums: np.ndarray, reach: int, weight: float
+    ) -> np.ndarray:
+        """The features' means over ``reach`` blocks on either side, within each sequence."""
+        edges = np.searchsorted(starts, self.table.bounds)
+        counts, here = np.diff(edges), np.arange(len(starts))
+        high = np.minimum(here + reach + 1, np.repeat(edges[1:], counts))
+        low = np.maximum(here - reach, np.repeat(edges[:-1], counts))
+        totals = (np.append(0, np.cumsum(row, dtype=np.float64)) for row in (lengths, *sums))
+        around = (total[high] - total[low] for total in totals)
+        rows, means = next(around), np.empty(sums.shape, np.float32)
+        for mean, total in zip(means, around, strict=True):
+            mean[:] = weight * total / rows
+        return means
 
 
 def row_period(table: Table) -> int:
