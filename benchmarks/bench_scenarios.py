@@ -13,14 +13,16 @@ from corrlib.diagnostics import waiting_times
 
 ROWS = 5000
 LOADS = (0.5, 0.7)
-# Each trace's rows to load, the most pairs of stretches to take from them, and the runs for a pair.
-TRACES = {
-    "bc-paug89": (100_001, 19, 100),
-    "bc-paug89-gaps": (None, 19, 100),
-    "azure-llm-conv": (None, 19, 100),
-    "nasa-ipsc": (None, 19, 100),
-    "bank-calls": (None, 19, 39),
-}
+# A data set, its first and last row, its columns, the most pairs of stretches, and a pair's runs.
+TRACES = [
+    ("bc-paug89", 0, 100_000, 2, 19, 100),
+    ("bc-paug89-gaps", 0, None, 1, 19, 100),
+    ("bc-paug89", 2500, 100_000, 2, 19, 39),
+    ("bc-paug89-gaps", 2500, None, 1, 100, 39),
+    ("azure-llm-conv", 0, None, 2, 19, 100),
+    ("nasa-ipsc", 0, None, 2, 19, 100),
+    ("bank-calls", 0, None, 1, 19, 39),
+]
 
 
 def coverage(runs, truth):
@@ -92,10 +94,10 @@ def main():
     warnings.simplefilter("ignore", cl.CorrlibWarning)
     print("| Trace | Pairs | The model: coverage | CRPS | Its scenarios: coverage | CRPS |")
     print("|---|--:|--:|--:|--:|--:|")
-    for name, (rows, pairs, runs) in TRACES.items():
+    for name, first, last, columns, pairs, runs in TRACES:
         if cl.datasets.locate(name) is None:
             print(f"| {name} | not run: {cl.datasets.info(name).remedy} |")
             continue
-        trace = cl.datasets.load(name, rows=rows)
-        gaps_alone = name == "bank-calls"
-        print(row(name, *score(trace.iloc[:, : 2 - gaps_alone], pairs, runs)), flush=True)
+        trace = cl.datasets.load(name, rows=last and last + 1).iloc[first:, :columns]
+        label = f"{name}, from row {first:,}" if first else name
+        print(row(label, *score(trace, pairs, runs)), flush=True)

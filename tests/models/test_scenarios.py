@@ -86,6 +86,14 @@ def test_independent_rows_get_the_spread_of_two_samples_whatever_the_family_vari
     assert np.median(spreads) / 1.349 == pytest.approx(np.sqrt(2 / N), rel=0.17)
 
 
+def test_few_independent_traces_get_a_range_that_is_much_too_wide():
+    traces = np.random.default_rng(0).exponential(size=(30, 500))
+    variations = (cl.IID.fit(x)._variation for x in traces)
+    steps = [extrapolate(v.differences[0], v.degrees[0]) for v in variations]
+    widths = [np.sqrt(np.quantile(step.variances, 0.8) / (2 / 500)) for step in steps]
+    assert np.mean(np.array(widths) > 1.5) <= 0.1
+
+
 def test_scenarios_of_independent_rows_have_independent_rows():
     model = cl.IID.fit(bursty()["interarrival"])
     for seed in range(5):

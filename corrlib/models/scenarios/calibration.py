@@ -26,6 +26,9 @@ _FEWER_SPELLS = 0.15  # of the wait's variance comes anyway: a run holds fewer o
 _TRIES, _RETREAT = 3, 0.6
 _EXCESS = 1.0  # in the log wait
 _SORTED_ROWS = 1 << 15
+_NEXT = 0.5  # the chance that another period is the very next, which inherits from the last quarter
+_STEEPER = 1.5  # the power of a level's gain with distance that a calm queue's wait gains
+_SATURATED = 0.8  # the variance of the log wait from which it gains nothing
 _LEAST_ADDED = 0.25  # of the variance, however much the model's own runs differ
 _LARGEST_STEP = 4.0  # in a logarithm: a handful of rows would allow anything
 
@@ -120,11 +123,14 @@ def _steps(variation: Variation, queued: list[int]) -> tuple[Floats, Floats, boo
     persistence = np.array([step.persistence for step in steps[:-1:2]])
     variances[:-1:2] *= distant
     variances[1::2] *= distant.mean(axis=1, keepdims=True)
+    # A log wait lies between idle and overloaded, so distance adds less the more it varies already.
+    room = max(1 - np.median(variances[-1]) / _SATURATED, 0)
+    variances[-1] *= (distant[queued].mean() if queued else 1.0) ** (_STEEPER * room)
 
     # The wait lasts as those of the gaps and the work do, by how closely it follows each.
     explained = _explained(variation, queued)
     lasting = explained @ persistence[queued] / explained.sum() if explained.any() else 0.0
-    means = variation.recent * np.append(np.repeat(persistence, 2), lasting)
+    means = _NEXT * variation.recent * np.append(np.repeat(persistence, 2), lasting)
     means[-1] += steps[-1].mean
     return means, variances, bool(drifts)
 

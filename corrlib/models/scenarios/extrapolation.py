@@ -24,7 +24,7 @@ _MISFITS = np.array([0.0, 0.2, 0.4])  # by which log v may stray from its curve 
 class _Prior(NamedTuple):
     """The curves that are thought possible before the trace is seen."""
 
-    shares: tuple[float, ...]  # of independent parts, a memory that ends, and one that does not
+    shares: tuple[float, ...]  # of independence, a memory that ends, one that does not, and a drift
     misfits: tuple[float, ...]  # the chances of `_MISFITS`
     longest: float  # correlation time of a memory that ends, in traces
     hurst: tuple[float, ...]  # of one that does not
@@ -34,7 +34,7 @@ class _Prior(NamedTuple):
 _STRENGTHS = tuple(2 ** np.arange(1, 9, 0.5))
 # A level is often steady, but in a long trace its drift can dwarf the noise.
 _LEVEL = _Prior(
-    (0.4, 0.3, 0.3),
+    (0.7, 0.15, 0.11, 0.04),
     (0.6, 0.3, 0.1),
     4.0,
     (*np.arange(0.675, 1.15, 0.05), 1.3, 1.45, 1.55, 1.7, 1.85),  # 1.5 is a random walk, 2 a trend
@@ -150,8 +150,10 @@ def _curves(octaves: int, prior: _Prior) -> _Curves:
     persistence = (covariance(0.75, 1, 1, 2) - near - last + own) / (
         covariance(0.75, 1, 0.75, 1) - 2 * last + own
     )
-    counts = [1, len(times) * len(strengths), len(hurst) * len(strengths)]
-    log_prior = np.log(np.outer(prior.misfits, np.repeat(np.divide(prior.shares, counts), counts)))
+    kinds = np.concatenate([np.ones(len(times)), np.where(hurst < 1, 2, 3)]).astype(np.intp)
+    kinds = np.append(0, kinds.repeat(len(strengths)))
+    shares = np.take(prior.shares, kinds) / np.bincount(kinds)[kinds]
+    log_prior = np.log(np.outer(prior.misfits, shares))
     log_prior[:, 0] = np.where(_MISFITS, -np.inf, np.log(prior.shares[0]))  # noise has no misfit
     variances = (4 * total(m) - total(2 * m)) / m**2
     return _Curves(
