@@ -36,13 +36,14 @@ _DATE = (
     rf"|\d{{4}}[-/ ]{MONTH}[-/ ]\d\d?|\d{{4}}年\d\d?月\d\d?日"
 )
 YEARLESS = rf"{MONTH}[- ]+{_NTH}|{_NTH}[-/ ]?{MONTH}|\d\d?[-/]\d\d?|\d\d?\.\d\d?\."
+_LIKE_A_VERSION = r"\d\d?\.\d\d?\.\d\d"  # 3.2.25 is a date only before a time
 _HALF = "(?:[ \xa0\u202f]?[ap][.]?m[.]?)?"
 _CLOCK = r"\d\d?:\d\d(?::\d\d(?:[.,:]\d+)?)?" + _HALF
 _ZONE = rf"(?: ?(?:{'|'.join(ZONES)}))?(?:[+-]\d\d?(?::?\d\d)?| [+-][01]\d:?(?:00|30|45))?(?: utc)?"
 STAMP = (
     rf"(?:{_WEEKDAY}{MONTH} +\d\d? +{_CLOCK}{_ZONE} \d{{4}}"
     rf"|(?:{_WEEKDAY})?(?:{_DATE})(?:(?:[t_:-]|,? +| at ){_CLOCK}{_ZONE})?"
-    rf"|(?:{_WEEKDAY})?(?:{YEARLESS}),? +{_CLOCK}{_ZONE}"
+    rf"|(?:{_WEEKDAY})?(?:{YEARLESS}|{_LIKE_A_VERSION}),? +{_CLOCK}{_ZONE}"
     rf"|\d{{8}}[t_-]\d{{6}}(?:\.\d+)?{_ZONE}|\d{{8}}[t -]{_CLOCK}{_ZONE})"
 )
 """A date with or without its time, for Python and for Arrow alike. Ignore case."""

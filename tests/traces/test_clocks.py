@@ -344,3 +344,11 @@ def test_a_length_of_time_is_likelier_work_than_a_bare_number(read, day):
 def test_dates_with_points_are_day_first_early_in_a_month(quiet, date):
     trace = quiet(csv(time=[f"{date.format(day)} 08:00" for day in (3, 4, 7)], size=[5, 9, 6]))
     assert trace["interarrival"].tolist() == [86400, 3 * 86400]
+
+
+def test_short_dates_with_points_are_dates_before_a_time_and_versions_are_not(read):
+    rows = ["3.2.25 08:17;1.2.10", "3.2.25 23:59;1.2.11", "4.2.25 00:04;1.2.10"]
+    trace = read("\n".join(["Zeit;Version", *rows]), clock=True)
+    expected = ["2025-02-03 08:17", "2025-02-03 23:59", "2025-02-04 00:04"]
+    assert trace["time"].tolist() == pd.to_datetime(expected).tolist()
+    assert trace["Version"].tolist() == ["1.2.10", "1.2.11", "1.2.10"]
